@@ -1,0 +1,1 @@
+"""Layer 2: estimators, intervals and diagnostics, as plain functions on arrays."""

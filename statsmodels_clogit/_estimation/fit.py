@@ -1,0 +1,167 @@
+"""Find the estimate: the highest maximum with the penalty, and the limit without it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import minimize
+
+from .._likelihood.cumulants import Cumulants
+from .._likelihood.sets import Sets
+from .._types import Array
+from .newton import TOLERANCE, Solution, maximize, whitener
+from .objective import Objective, Point
+from .separation import Limit, find_limit, proves_finite
+
+SCIPY_METHODS = {
+    "bfgs": "BFGS",
+    "lbfgs": "L-BFGS-B",
+    "cg": "CG",
+    "ncg": "Newton-CG",
+    "nm": "Nelder-Mead",
+    "powell": "Powell",
+}
+_PATIENCE = 12  # unpenalised iterations, after which divergence is suspected
+_SEARCHED_VALUES = 1_000_000  # largest design in which other maxima are looked for
+
+
+@dataclass(frozen=True)
+class Fit:
+    """An estimate. Under separation, ``point`` is on the rows that ``limit`` leaves."""
+
+    objective: Objective
+    point: Point
+    converged: bool
+    iterations: int
+    limit: Limit | None = None
+
+    @property
+    def finite(self) -> bool:
+        """Whether the estimate exists, and was found."""
+        return self.converged and self.limit is None
+
+    @property
+    def directions(self) -> Array:
+        """Orthonormal columns along which the estimate is determined."""
+        return np.eye(len(self.point.theta)) if self.limit is None else self.limit.identified
+
+
+def highest(
+    solution: Solution, directions: Array | None = None, tolerance: float = TOLERANCE
+) -> Solution:
+    """Look for a higher maximum of the Jeffreys objective than the one found.
+
+    Near separation there can be several. The others lie farther out, where the likelihood
+    pulls, so the search starts again from there. It is skipped when that pull is weak.
+    """
+    point = solution.point
+    objective, sets = point.objective, point.objective.sets
+    if not (objective.jeffreys and solution.converged):
+        return solution
+    pull = whitener(point, directions) @ point.cumulants.score
+    if pull @ pull < 0.5 or sets.cells * sets.width > _SEARCHED_VALUES or proves_finite(point):
+        return solution
+    likelihood = replace(objective, jeffreys=False)
+    near = maximize(likelihood, point.theta, directions=directions, maxiter=2).point
+    far = maximize(likelihood, near, directions=directions, maxiter=4).point
+    free = point.theta if directions is None else directions @ (point.theta @ directions)
+    for start in (near.theta, far.theta, point.theta + 4 * free):
+        other = maximize(objective, start, directions=directions, tolerance=1e-2).point
+        if other.value > solution.point.value + 1e-9:
+            better = maximize(objective, other, directions=directions, tolerance=tolerance)
+            solution = replace(better, iterations=solution.iterations + better.iterations)
+    return solution
+
+
+def _pilot(sets: Sets) -> Array | None:
+    """Fit a small part of a large sample, which saves several passes over all of it."""
+    if len(sets.blocks) < 48:
+        return None
+    part = maximize(
+        Objective(replace(sets, blocks=sets.blocks[8::16]), False),
+        np.zeros(sets.width),
+        maxiter=8,
+        tolerance=0.1,
+    )
+    return part.point.theta if part.converged and np.trace(part.point.covariance) < 0.05 else None
+
+
+def _first_point(objective: Objective, start: Array | None) -> Point:
+    """Start where asked, or else at a pilot fit, at zero, or where an offset is cancelled."""
+    sets = objective.sets
+    start = _pilot(sets) if start is None else start
+    if start is not None and (point := objective(start)).informative:
+        return point
+    point = objective(np.zeros(sets.width))
+    if sets.offset is None:
+        return point
+    both = sets.with_offset(None).with_columns(np.column_stack([sets.design(), sets.offset]))
+    gram = Cumulants(both, np.zeros(sets.width + 1)).information
+    cancelled = objective(-np.linalg.lstsq(gram[:-1, :-1], gram[:-1, -1], rcond=None)[0])
+    return cancelled if cancelled.value > point.value else point
+
+
+def _scipy_point(point: Point, method: str, maxiter: int) -> Point:
+    """Run one of SciPy's optimisers, in units of standard errors at the start."""
+    root = whitener(point, None)
+    uses_gradient = method not in ("nm", "powell")
+
+    def loss(move: Array) -> float | tuple[float, Array]:
+        at = point.objective(point.theta + move @ root)
+        return (-at.value, -root @ at.gradient) if uses_gradient else -at.value
+
+    with np.errstate(all="ignore"):
+        found = minimize(
+            loss,
+            np.zeros(len(root)),
+            jac=uses_gradient,
+            method=SCIPY_METHODS[method],
+            options={"maxiter": maxiter},
+        )
+    reached = point.objective(point.theta + found.x @ root)
+    return reached if reached.informative else point
+
+
+def estimate(
+    objective: Objective,
+    start: Array | None = None,
+    *,
+    method: str = "newton",
+    maxiter: int = 100,
+    callback: Callable[[Array], object] | None = None,
+) -> Fit:
+    """Maximise the objective. Newton steps finish the work of any other ``method``."""
+    point = _first_point(objective, start)
+    if method != "newton" and maxiter > 0:
+        point = _scipy_point(point, method, maxiter)
+    if objective.jeffreys:
+        found = highest(maximize(objective, point, maxiter=maxiter, callback=callback))
+        return Fit(objective, found.point, found.converged, found.iterations)
+
+    first = maximize(objective, point, maxiter=min(maxiter, _PATIENCE), callback=callback)
+    limit = None if proves_finite(first.point) else find_limit(objective.sets)
+    if limit is None and first.converged:
+        return Fit(objective, first.point, True, first.iterations)
+    left = maxiter - first.iterations
+    if limit is None:
+        found = maximize(objective, first.point, maxiter=left, callback=callback)
+    else:
+        rest, span = replace(objective, sets=limit.sets), limit.identified
+        found = maximize(rest, span @ (point.theta @ span), directions=span, maxiter=maxiter)
+    return Fit(objective, found.point, found.converged, first.iterations + found.iterations, limit)
+
+
+def rebuild(objective: Objective, theta: Array, converged: bool, separated: bool) -> Fit:
+    """Return the fit whose estimate is already known."""
+    limit = find_limit(objective.sets) if separated else None
+    on = objective if limit is None else replace(objective, sets=limit.sets)
+    return Fit(objective, on(theta), converged, 0, limit)
+
+
+def separation_limit(fit: Fit) -> Limit | None:
+    """Return the limit of the unpenalised likelihood, solving for it only if in doubt."""
+    if not fit.objective.jeffreys:
+        return fit.limit
+    if proves_finite(fit.point):
+        return None
+    return estimate(Objective(fit.objective.sets, False), fit.point.theta).limit

@@ -1,0 +1,56 @@
+"""The information matrix test (Sun 2010, chapter V)."""
+
+import numpy as np
+from scipy.special import chdtrc
+
+from .._estimation.objective import Objective, Point
+from .._likelihood.law import pairs
+from .._types import Array
+from .common import NotApplicable, Outcome, refit
+
+MAX_COLUMNS = 64
+_RANK_TOLERANCE = 1e-11
+
+
+def standardized_excess(point: Point, columns: Array) -> Array:
+    """Return the sum of u u' - k2 as independent components of unit variance.
+
+    u is the score of the columns ``columns @ x``, and the whole score is projected out.
+    With one column, the component has the sign of the excess.
+    """
+    assert point.root is not None
+    k = len(columns)
+    # Coordinates of unit information, of which the first k span the chosen columns
+    chosen = np.linalg.solve(point.root.T, (columns / np.abs(columns).max(axis=1)[:, None]).T)
+    matrix = np.linalg.qr(chosen, mode="complete")[0].T @ point.root
+    excess, third, variance, moments = point.cumulants.outer_products(matrix, k)
+    excess -= third @ matrix @ point.cumulants.score
+    variance -= third @ third.T
+    a, b = pairs(k)
+    scale = np.where(a == b, 1.0, np.sqrt(2))  # makes the eigenvalues free of the rotation
+    values, vectors = np.linalg.eigh(variance * np.outer(scale, scale))
+    real = values > _RANK_TOLERANCE * (moments @ scale**2)
+    return (excess * scale) @ vectors[:, real] / np.sqrt(values[real])
+
+
+def information_matrix_test(point: Point, columns: Array) -> Outcome:
+    """Compare the outer product of the scores with the information."""
+    if len(columns) > MAX_COLUMNS:
+        raise NotApplicable(
+            f"The information matrix test is limited to {MAX_COLUMNS} columns, as its memory "
+            f"grows with their fourth power, and was given {len(columns)}. Test some of them "
+            "with test_information_matrix(names=[...]), or use test_link()."
+        )
+    components = standardized_excess(point, columns)
+    if not len(components):
+        raise NotApplicable(
+            "The statistic's variance has rank 0: the scores already determine their own "
+            "squares, as in pairs with one binary covariate."
+        )
+    statistic = float(components @ components)
+    return Outcome(statistic, float(chdtrc(len(components), statistic)), len(components))
+
+
+def retest(theta: Array, columns: Array, objective: Objective, origin: Array) -> float:
+    """Refit redrawn data, and return the test's p-value."""
+    return information_matrix_test(refit(objective, theta), columns).pvalue

@@ -1,0 +1,174 @@
+"""Parse a formula, and find the columns and outside names that it uses."""
+
+import ast
+import builtins
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+import patsy.builtins
+
+from .._warnings import outer_frame
+from .table import Table, unknown_column
+
+# Names that every formula may use, unless the data or the caller define them.
+DEFAULT_NAMES: dict[str, Any] = {
+    "np": np,
+    **{name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt")},
+    **{name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__},
+}
+_HINTS = {
+    "offset": "Pass offset= instead.",
+    "cluster": "Pass cov_type='cluster' and cov_kwds={'groups': ...} to fit() instead.",
+    "factor": "Use C() instead.",
+    "ns": "Use cr() for a natural spline.",
+    "strata": "It must stand alone, as in 'y ~ x + strata(set)'.",
+}
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A formula's outcome, its terms as tuples of factor code, and its strata.
+
+    ``uses`` gives the row variables of each piece of code, and ``constants`` the other
+    names that were taken from the caller.
+    """
+
+    text: str
+    outcome: str
+    terms: list[tuple[str, ...]]
+    strata: list[str]
+    uses: dict[str, list[str]]
+    constants: dict[str, Any]
+
+    @property
+    def factors(self) -> list[str]:
+        """The distinct factors of the terms."""
+        return list(dict.fromkeys(code for term in self.terms for code in term))
+
+    @property
+    def variables(self) -> list[str]:
+        """The row variables of the terms."""
+        return list(dict.fromkeys(name for code in self.factors for name in self.uses[code]))
+
+
+def syntax(code: str) -> ast.expr:
+    """Parse a factor's code."""
+    try:
+        return ast.parse(code, mode="eval").body
+    except SyntaxError:
+        raise ValueError(
+            f"The formula has {code!r}, which is not a Python expression. Write a column name "
+            'with spaces or symbols as Q("the name").'
+        ) from None
+
+
+def is_call(node: ast.AST, name: str) -> bool:
+    """Tell whether a node calls the function of that name."""
+    return isinstance(node, ast.Call) and getattr(node.func, "id", None) == name
+
+
+def column_name(node: ast.AST) -> str | None:
+    """Return the name if a node is just a name, or Q("name")."""
+    if isinstance(node, ast.Name):
+        return node.id
+    if isinstance(node, ast.Call) and is_call(node, "Q") and node.args:
+        return getattr(node.args[0], "value", None)
+    return None
+
+
+def caller_namespace(eval_env: Any) -> Any:
+    """Return the names that a formula may use beside the data."""
+    if isinstance(eval_env, patsy.EvalEnvironment):
+        return eval_env.namespace
+    if isinstance(eval_env, Mapping):
+        return eval_env
+    if not isinstance(eval_env, int):
+        raise TypeError("eval_env must be a stack depth, a dict or a patsy.EvalEnvironment.")
+    if eval_env < 0:
+        return {}
+    return patsy.EvalEnvironment.capture(outer_frame()[1] + eval_env).namespace
+
+
+def _split_strata(description: patsy.ModelDesc) -> tuple[list[tuple[str, ...]], list[str]]:
+    terms, strata = [], []
+    for term in description.rhs_termlist:
+        codes = tuple(factor.code for factor in term.factors)
+        node = syntax(codes[0]) if len(codes) == 1 else None
+        if isinstance(node, ast.Call) and is_call(node, "strata"):
+            names = [column_name(argument) for argument in node.args]
+            if not names or None in names or node.keywords:
+                raise ValueError(f"{codes[0]} must list columns of the data, as in strata(a, b).")
+            strata += [name for name in names if name is not None]
+        elif codes:
+            terms.append(codes)
+    return terms, strata
+
+
+def _row_variable(value: Any, name: str, table: Table) -> Any:
+    """Return a private copy of an outside value if it has an entry for each row."""
+    if isinstance(value, pd.DataFrame):
+        return table.aligned(value, name).reset_index(drop=True).copy()
+    listed = isinstance(value, list | np.ndarray | pd.Categorical) and np.ndim(value) > 0
+    if listed and len(value) == table.n and np.ndim(value) == 2:
+        return np.array(value)
+    if (listed and len(value) == table.n) or (
+        isinstance(value, pd.Series) and len(value) >= table.n
+    ):
+        return table.column(value, name).rename(name).copy()
+    return None
+
+
+def _resolve(code: str, table: Table, namespace: Any, constants: dict[str, Any]) -> list[str]:
+    """Put the row variables of some code in the table and the rest in ``constants``."""
+    root = syntax(code)
+    nodes = list(ast.walk(root))
+    functions = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
+    settings = {id(node.value) for node in nodes if isinstance(node, ast.keyword)}
+    used = []
+    for node in nodes:
+        name = column_name(node)
+        if name is None:
+            continue
+        if id(node) not in functions and table.has(name):
+            value = table.variables.get(name)
+            value = table.column(name, "The formula").copy() if value is None else value
+        elif name in namespace and id(node) not in settings:
+            value = _row_variable(namespace[name], name, table)
+        else:
+            value = None
+        if value is not None:
+            table.variables[name] = value
+            used.append(name)
+        elif node is not root and name in namespace:
+            constants[name] = namespace[name]
+        elif node is root or not (name in DEFAULT_NAMES or hasattr(builtins, name)):
+            if id(node) in functions:
+                hint = _HINTS.get(name, "Define or import it first.")
+                raise ValueError(f"The formula calls {name}(), which is not defined. {hint}")
+            columns = [] if table.frame is None else list(table.frame.columns)
+            raise unknown_column(name, columns, "The formula")
+    return list(dict.fromkeys(used))
+
+
+def parse(text: Any, table: Table, namespace: Any) -> Formula:
+    """Parse a formula, and copy the variables that it uses into ``table.variables``."""
+    if not isinstance(text, str):
+        raise TypeError(f"formula must be a string such as 'y ~ x', not {type(text).__name__}.")
+    try:
+        description = patsy.ModelDesc.from_formula(text)
+    except patsy.PatsyError as error:
+        raise ValueError(f"The formula cannot be read: {error}") from None
+    left = [factor.code for term in description.lhs_termlist for factor in term.factors]
+    if len(left) != 1:
+        raise ValueError(f"The formula {text!r} needs one outcome before the ~, as in 'y ~ x'.")
+    terms, strata = _split_strata(description)
+    if not terms:
+        raise ValueError(f"The formula {text!r} has no covariate. Sets have no intercept to fit.")
+    constants: dict[str, Any] = {}
+    codes = dict.fromkeys([left[0], *(code for term in terms for code in term)])
+    uses = {code: _resolve(code, table, namespace, constants) for code in codes}
+    return Formula(text, left[0], terms, strata, uses, constants)

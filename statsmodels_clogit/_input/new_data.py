@@ -1,0 +1,149 @@
+"""Build a fitted model's columns for new rows, and for a curve through one variable."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import listing
+from .._types import Array
+from .coding import Coding, missing_masks, plain_rows
+from .factors import NewlyMissing
+from .groups import number_groups, per_set, set_name
+from .readers import as_matrix, labelled_frame
+from .sample import Layout, Sample
+from .table import Table, as_frame, is_missing, numeric, require_finite, take, unknown_column
+from .variables import Variable
+
+
+@dataclass(frozen=True)
+class NewRows:
+    """New rows' estimated columns and offset, with NaN where something is missing."""
+
+    table: Table
+    x: Array
+    offset: Array
+
+
+def _formula_columns(coding: Coding, table: Table) -> Array:
+    variables = {name: table.column(name, "The formula") for name in coding.formula.variables}
+    known = np.flatnonzero(~np.logical_or.reduce(list(missing_masks(variables).values())))
+    x = np.full((table.n, len(coding.terms)), np.nan)
+    while len(known):
+        try:
+            x[known] = coding.build(plain_rows(variables, known), len(known))
+            break
+        except NewlyMissing as found:
+            known = known[~np.logical_or.reduce(list(found.masks.values()))]
+    return x
+
+
+def _array_columns(layout: Layout, exog: Any) -> tuple[Table, Array]:
+    frame = labelled_frame(exog)
+    table = Table(0) if frame is None else Table(len(frame), frame.index, frame)
+    default_names = layout.columns == [f"x{j + 1}" for j in range(len(layout.columns))]
+    if frame is not None and (not default_names or table.has(layout.names[0])):
+        for name in layout.names:
+            if not table.has(name):
+                raise unknown_column(name, list(frame.columns), "The model")
+        return table, as_matrix(frame[layout.names])[0]
+    x = as_matrix(exog if frame is None else frame)[0]
+    x = x.T if np.ndim(exog) == 1 and len(layout.names) > 1 else x
+    x = x[:, layout.basis.kept] if x.shape[1] == len(layout.columns) else x
+    if x.shape[1] != len(layout.names):
+        raise ValueError(
+            f"exog has {x.shape[1]} columns, but the model has {len(layout.names)}: "
+            f"{listing(layout.names)}."
+        )
+    return Table(len(x), None if frame is None else frame.index, frame), x
+
+
+def read_new_rows(layout: Layout, exog: Any, offset: Any) -> NewRows:
+    """Build the estimated columns and the offset for new data."""
+    if layout.coding is None:
+        table, x = _array_columns(layout, exog)
+    else:
+        frame = as_frame(exog, "exog")
+        table = Table(len(frame), frame.index, frame)
+        x = _formula_columns(layout.coding, table)[:, layout.basis.kept]
+    for name, column in zip(layout.names, x.T, strict=True):
+        require_finite(column, name)
+    offset = layout.offset_name if offset is None else offset
+    if offset is None and layout.has_offset:
+        raise ValueError("The model has an offset. Give the new rows' with offset=, or offset=0.")
+    if offset is None or (isinstance(offset, int | float) and not table.has(offset)):
+        values = np.full(table.n, float(offset or 0))
+    else:
+        values = numeric(table.column(offset, "offset"))
+    require_finite(values, "offset")
+    return NewRows(table, x, values)
+
+
+def read_new_sets(
+    layout: Layout, table: Table, complete: Array, groups: Any, n_cases: Any
+) -> tuple[Array, Array, Array]:
+    """Return the complete rows, their set numbers, and an outcome with each set's cases."""
+    groups = layout.group_names if groups is None else groups
+    if groups is None:
+        raise ValueError(
+            "Probabilities are within sets: say which set each new row is in with groups=, or ask "
+            "for which='linear'."
+        )
+    keys = table.keys(groups, "groups")
+    rows = np.flatnonzero(complete & ~np.logical_or.reduce([is_missing(key) for key in keys]))
+    codes, labels = number_groups([take(key, rows) for key in keys])
+    sizes = np.bincount(codes)
+    if n_cases is None or isinstance(n_cases, int | float | np.number):
+        cases = np.full(len(sizes), 1.0 if n_cases is None else n_cases)
+    else:
+        values = numeric(table.column(n_cases, "n_cases"))[rows]
+        cases = per_set(values, codes, labels, "n_cases varies, or is missing, within set {set}.")
+    bad = (cases < 0) | (cases > sizes) | (cases != np.round(cases))
+    if bad.any():
+        i = int(bad.argmax())
+        raise ValueError(
+            f"n_cases is {cases[i]:g} in set {set_name(labels, i)}, but must be a whole number "
+            f"from 0 to its {sizes[i]} complete rows."
+        )
+    rank = pd.Series(codes).groupby(codes).cumcount().to_numpy()
+    return rows, codes, rank < cases[codes]
+
+
+def typical(values: pd.Series, repeats: Array) -> Any:
+    """Return a value that occurs: the lower median of numbers, or the commonest label."""
+    totals = pd.Series(repeats).groupby(values.to_numpy(), sort=values.dtype.kind in "if").sum()
+    if values.dtype.kind in "if":
+        return totals.index[np.searchsorted(totals.cumsum(), totals.sum() / 2)]
+    return min(totals.index[totals == totals.max()], key=str)
+
+
+def curve_columns(
+    sample: Sample, variable: Variable, values: Array, at: dict[str, Any] | None
+) -> tuple[Array, dict[str, Any]]:
+    """Return the columns at each of ``values``, and where interacting variables were held."""
+    layout, coding, at = sample.layout, sample.layout.coding, at or {}
+    partners: list[Any] = []
+    if variable.in_formula:
+        made_from = [layout.term_variables(term) for term in layout.terms]
+        partners = [n for names in made_from if variable.name in names for n in names]
+        partners = [name for name in dict.fromkeys(partners) if name != variable.name]
+    if set(at) - set(partners):
+        raise ValueError(
+            f"at= names {listing(set(at) - set(partners))}, but the variables that interact with "
+            f"{variable.name!r} are: {listing(partners) or 'none'}."
+        )
+    if coding is None or not variable.in_formula:
+        x = np.zeros((len(values), len(layout.names)))
+        x[:, variable.columns] = values[:, None]
+        return x, {}
+    rows = sample.rows
+    used = plain_rows({name: sample.table.variables[name] for name in partners}, rows.positions)
+    held = {n: at[n] if n in at else typical(used[n], rows.counts[rows.codes]) for n in partners}
+    data = {name: pd.Series([value] * len(values), name=name) for name, value in held.items()}
+    data[variable.name] = pd.Series(values, name=variable.name)
+    try:
+        x = coding.build(plain_rows(data, np.arange(len(values))), len(values), variable.name)
+    except NewlyMissing as found:
+        raise ValueError(f"{listing(found.masks)} is not defined at some of the values.") from None
+    return x[:, layout.basis.kept], held

@@ -1,0 +1,143 @@
+"""The two ways in: a formula with a table, and arrays."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import listing
+from .._types import Array
+from .coding import learn_coding, missing_masks, plain_rows
+from .factors import NewlyMissing, evaluate
+from .formula import Formula, column_name, parse, syntax
+from .rows import Options, Rows, read_rows
+from .sample import Sample, identify, with_omitted
+from .table import Table, as_frame, numeric, require_finite, take
+
+
+def _group_names(table: Table, groups: Any) -> list[Any] | None:
+    parts = groups if table.lists_keys(groups) else [groups]
+    return list(parts) if all(table.has(part) for part in parts) else None
+
+
+def _describe(table: Table, outcome: pd.Series, options: Options) -> dict[str, Any]:
+    return {
+        "outcome": str(outcome.name),
+        "labelled": table.index is not None,
+        "group_names": _group_names(table, options.groups),
+        "offset_name": options.offset if table.has(options.offset) else None,
+    }
+
+
+def _outcome(formula: Formula, table: Table, masks: dict[Any, Array]) -> pd.Series:
+    """Evaluate the left-hand side, with NaN where a variable of it is missing."""
+    name = column_name(syntax(formula.outcome))
+    if name is not None:
+        return table.column(name, "The outcome")
+    used = {name: table.variables[name] for name in formula.uses[formula.outcome]}
+    lacking = [np.zeros(table.n, dtype=bool), *(masks[name] for name in used if name in masks)]
+    known = np.flatnonzero(~np.logical_or.reduce(lacking))
+    value = evaluate(formula.outcome, plain_rows(used, known), formula.constants)
+    values = Table(len(known)).column(np.asarray(value), formula.outcome)
+    return values.set_axis(known).reindex(range(table.n))
+
+
+def _code(table: Table, rows: Rows, formula: Formula, described: dict[str, Any]) -> Sample:
+    variables = {name: table.variables[name] for name in formula.variables}
+    while True:
+        repeats = None if rows.freq is None else rows.freq[rows.codes]
+        try:
+            data = plain_rows(variables, rows.positions)
+            coding, x, columns = learn_coding(formula, data, len(rows.y), repeats)
+            return identify(table, rows, x, columns, coding, **described)
+        except NewlyMissing as found:
+            rows = rows.without(found.masks)
+
+
+def read_formula(text: str, data: Any, namespace: Any, options: Options) -> Sample:
+    """Read a formula and its data."""
+    frame = as_frame(data)
+    table = Table(len(frame), frame.index, frame)
+    formula = parse(text, table, namespace)
+    if formula.strata:
+        if options.groups is not None:
+            raise ValueError("Give the sets once: either strata(...) in the formula, or groups=.")
+        for name in formula.strata:
+            table.column(name, "strata()")
+        options = replace(options, groups=formula.strata)
+    masks = missing_masks(table.variables)
+    outcome = _outcome(formula, table, masks)
+    rows = read_rows(table, outcome, masks, options)
+    return _code(table, rows, formula, _describe(table, outcome, options))
+
+
+def as_matrix(exog: Any) -> tuple[Array, list[Any]]:
+    """Return covariates as a two-dimensional array of floats, with names for its columns."""
+    if isinstance(exog, pd.DataFrame):
+        if exog.columns.has_duplicates:
+            repeated = exog.columns[exog.columns.duplicated()].unique()
+            raise ValueError(f"Several columns are called {listing(repeated)}. Rename them.")
+        x = np.empty(exog.shape, order="F")
+        for j in range(exog.shape[1]):
+            x[:, j] = numeric(exog.iloc[:, j])
+        return x, list(exog.columns)
+    array = np.ma.filled(exog.astype(float), np.nan) if np.ma.isMA(exog) else np.asarray(exog)
+    array = array[:, None] if array.ndim == 1 else array
+    if array.ndim != 2:
+        raise ValueError(f"exog must be a matrix of rows by columns; its shape is {array.shape}.")
+    names = getattr(getattr(exog, "design_info", None), "column_names", None)
+    names = names or [f"x{j + 1}" for j in range(array.shape[1])]
+    if array.dtype.kind not in "biuf":
+        return as_matrix(pd.DataFrame(array, columns=names))
+    return array.astype(float), names
+
+
+def labelled_frame(exog: Any) -> pd.DataFrame | None:
+    """Return covariates as a frame if they have column names."""
+    if isinstance(exog, pd.Series):
+        return exog.to_frame("x1" if exog.name is None else exog.name)
+    named = isinstance(exog, dict) or hasattr(exog, "columns")
+    return as_frame(exog, "exog") if named else None
+
+
+def matrix_masks(x: Array, columns: list[Any]) -> dict[Any, Array]:
+    """Mark the missing rows of the columns that have any value that is not finite."""
+    with np.errstate(all="ignore"):
+        suspect = np.flatnonzero(~np.isfinite(np.ones(len(x)) @ x))
+    return {columns[j]: np.isnan(x[:, j]) for j in suspect}
+
+
+def read_arrays(endog: Any, exog: Any, options: Options) -> Sample:
+    """Read arrays, Series and frames. Options may name columns of a frame given as ``exog``."""
+    frame = labelled_frame(exog)
+    if frame is None:
+        x, columns = as_matrix(exog)
+        indexed = isinstance(endog, pd.Series | pd.DataFrame) and len(endog) == len(x)
+        table = Table(len(x), endog.index if indexed else None)
+    else:
+        table = Table(len(frame), frame.index, frame)
+        roles = [options.offset, options.freq_weights, options.sample_weights]
+        roles += _group_names(table, options.groups) or []
+        x, columns = as_matrix(frame.drop(columns=[name for name in roles if table.has(name)]))
+    outcome = table.column(endog, "endog")
+    outcome = outcome.rename("y") if outcome.name == "endog" and "y" not in columns else outcome
+    masks = matrix_masks(x, columns)
+    rows = read_rows(table, outcome, masks, options)
+    x = take(x, rows.positions)
+    for name in masks:
+        require_finite(x[:, columns.index(name)], name)
+    return identify(table, rows, x, columns, None, **_describe(table, outcome, options))
+
+
+def without_rows(sample: Sample, masks: dict[Any, Array]) -> Sample:
+    """Read a sample again, as if the marked rows had been missing from the start."""
+    layout, rows = sample.layout, sample.rows.without(masks)
+    fields = ("outcome", "labelled", "group_names", "offset_name")
+    described = {name: getattr(layout, name) for name in fields}
+    if layout.coding is not None:
+        return _code(sample.table, rows, layout.coding.formula, described)
+    x = sample.exog[np.searchsorted(sample.rows.positions, rows.positions)]
+    return with_omitted(
+        identify(sample.table, rows, x, layout.names, None, **described), layout.omitted
+    )

@@ -1,0 +1,194 @@
+"""A model's checked data: the rows in use, and the columns that their sets identify."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import counted, listing
+from .._likelihood.basis import Basis, change_basis, orthonormalize
+from .._likelihood.sets import Sets
+from .._types import Array
+from .._warnings import DroppedGroupsWarning, OmittedColumnWarning, warn
+from .coding import Coding
+from .rows import Rows
+from .table import Table
+
+_CONSTANT = "not identified: it is constant within every set"
+_ALIASED = "not identified: within sets it is a combination of earlier columns"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What describes a model without holding any of its rows.
+
+    ``columns`` names all the design's columns, of which ``basis.kept`` are estimated.
+    ``group_names`` and ``offset_name`` say where to look in new data.
+    """
+
+    outcome: str
+    columns: list[Any]
+    basis: Basis
+    omitted: dict[Any, str]
+    coding: Coding | None
+    labelled: bool
+    group_names: list[Any] | None
+    has_offset: bool
+    offset_name: Any
+    weighting: list[str]
+    counts: dict[str, int]
+    dropped: dict[str, int]
+
+    @property
+    def names(self) -> list[Any]:
+        """The names of the estimated columns."""
+        return [self.columns[j] for j in self.basis.kept]
+
+    @cached_property
+    def terms(self) -> dict[Any, list[int]]:
+        """The estimated columns of each term. Without a formula each column is a term."""
+        owners = self.columns if self.coding is None else self.coding.terms
+        terms: dict[Any, list[int]] = {}
+        for place, j in enumerate(self.basis.kept):
+            terms.setdefault(owners[j], []).append(place)
+        return terms
+
+    def term_variables(self, term: Any) -> list[Any]:
+        """Return the variables that a term is made from."""
+        return [term] if self.coding is None else self.coding.variables(term)
+
+    @property
+    def variables(self) -> list[Any]:
+        """The variables of the estimated terms."""
+        return list(dict.fromkeys(v for term in self.terms for v in self.term_variables(term)))
+
+    def own_columns(self, variable: Any) -> list[int]:
+        """Return the estimated columns that are made from this variable alone."""
+        alone = [term for term in self.terms if self.term_variables(term) == [variable]]
+        return [place for term in alone for place in self.terms[term]]
+
+    def locate(self, names: Any) -> list[int]:
+        """Return the estimated columns that some column names or term names stand for."""
+        places: list[int] = []
+        for name in [names] if pd.api.types.is_scalar(names) else names:
+            if name in self.names:
+                places.append(self.names.index(name))
+            elif name in self.terms:
+                places += self.terms[name]
+            elif name in self.omitted:
+                raise ValueError(f"{name!r} was omitted ({self.omitted[name]}).")
+            else:
+                known = dict.fromkeys([*self.terms, *self.names])
+                raise ValueError(
+                    f"{name!r} is not a coefficient or a term. The model has {listing(known, 30)}."
+                )
+        if not places:
+            raise ValueError(f"Name at least one of {listing(self.names, 30)}.")
+        return list(dict.fromkeys(places))
+
+    def locate_one(self, name: Any) -> int:
+        """Return the column of a coefficient, or of a term or variable that has only one."""
+        known = name in self.names or name in self.terms
+        places = (not known and self.own_columns(name)) or self.locate([name])
+        if len(places) > 1:
+            raise ValueError(
+                f"{name!r} has several coefficients. Name one of "
+                f"{listing(self.names[place] for place in places)}."
+            )
+        return places[0]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A model's data. ``exog`` has the estimated columns, and ``sets`` their orthonormal form."""
+
+    layout: Layout
+    table: Table
+    rows: Rows
+    exog: Array
+    sets: Sets
+
+    @property
+    def index(self) -> pd.Index:
+        """The input's index at the rows in use, or their positions if it had none."""
+        index = pd.RangeIndex(self.table.n) if self.table.index is None else self.table.index
+        return index if len(self.rows.y) == self.table.n else index[self.rows.positions]
+
+
+def _arrange(rows: Rows, x: Array) -> Sets:
+    return Sets.build(x, rows.y, rows.codes, offset=rows.offset, weights=rows.weights)
+
+
+def _count(rows: Rows) -> dict[str, int]:
+    sizes = np.bincount(rows.codes)
+    cases = np.bincount(rows.codes[rows.y])
+    counts = {
+        "rows": sizes @ rows.counts,
+        "groups": rows.counts.sum(),
+        "cases": cases @ rows.counts,
+        "min_size": sizes.min(),
+        "max_size": sizes.max(),
+    }
+    return {key: int(count) for key, count in counts.items()}
+
+
+def warn_of_dropped_sets(rows: Rows) -> None:
+    """Say how many sets were left out, if any."""
+    if rows.dropped["groups"]:
+        warn(
+            f"Dropped {counted(rows.dropped['groups'], 'set')} "
+            f"({counted(rows.dropped['group_rows'], 'complete row')}) with no case, no control or "
+            "no weight. Such sets carry no information.",
+            DroppedGroupsWarning,
+        )
+
+
+def identify(
+    table: Table, rows: Rows, x: Array, columns: list[Any], coding: Coding | None, **described: Any
+) -> Sample:
+    """Omit the columns that sets cannot identify, and warn of all that was left out."""
+    omitted: dict[Any, str] = {}
+    if coding is not None:
+        single = [code for code, f in coding.factors.items() if f.levels and len(f.levels) == 1]
+        omitted = dict.fromkeys(single, "not identified: it has one level in the rows used")
+    if x.shape[1]:
+        sets, basis = orthonormalize(_arrange(rows, x), x)
+        for j in sorted(set(range(len(columns))) - set(basis.kept.tolist())):
+            omitted[columns[j]] = _CONSTANT if basis.constant[j] else _ALIASED
+    reasons = "; ".join(f"{name!r} is {why}" for name, why in list(omitted.items())[:10])
+    if not x.shape[1] or not len(basis.kept):
+        raise ValueError(
+            f"No covariate is left: {reasons or 'exog has no columns'}. A covariate must vary "
+            "within some set; the effect of a matching variable cannot be estimated."
+        )
+    warn_of_dropped_sets(rows)
+    if omitted:
+        warn(f"Omitted {counted(len(omitted), 'column')}: {reasons}.", OmittedColumnWarning)
+    weights = {"frequency": rows.freq, "sampling": rows.sampling}
+    layout = Layout(
+        columns=columns,
+        basis=basis,
+        omitted=omitted,
+        coding=coding,
+        has_offset=rows.offset is not None,
+        weighting=[kind for kind, values in weights.items() if values is not None],
+        counts=_count(rows),
+        dropped=rows.dropped,
+        **described,
+    )
+    return Sample(
+        layout, table, rows, x if len(basis.kept) == len(columns) else x[:, basis.kept], sets
+    )
+
+
+def restore(layout: Layout, table: Table, rows: Rows, exog: Array) -> Sample:
+    """Rebuild a saved sample in the coordinates that it was saved with."""
+    sets = change_basis(_arrange(rows, exog), np.arange(exog.shape[1]), layout.basis.inverse)
+    return Sample(layout, table, rows, exog, sets)
+
+
+def with_omitted(sample: Sample, earlier: dict[Any, str]) -> Sample:
+    """Add columns that were omitted before the sample was built again."""
+    return replace(sample, layout=replace(sample.layout, omitted=earlier | sample.layout.omitted))

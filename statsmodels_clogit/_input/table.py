@@ -1,0 +1,258 @@
+"""Find the columns that a user means, whatever holds them, and give them plain types."""
+
+import difflib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import listing
+from .._types import Array
+from .text import explain_text
+
+
+def as_frame(data: Any, role: str = "data") -> pd.DataFrame:
+    """Return a pandas frame that later changes to the caller's layout cannot reach."""
+    if isinstance(data, pd.DataFrame):
+        return data.copy(deep=False)
+    if hasattr(data, "to_pandas"):
+        try:
+            return pd.DataFrame(data.to_pandas())
+        except ImportError:  # polars converts through pyarrow, which is optional
+            return pd.DataFrame(data.to_dict(as_series=False))
+    if isinstance(data, Mapping) or getattr(getattr(data, "dtype", None), "names", None):
+        try:
+            return pd.DataFrame(data)
+        except ValueError as error:
+            raise ValueError(f"The columns of {role} do not form a table: {error}") from None
+    raise TypeError(
+        f"{role} must be a pandas or polars DataFrame, or a dict of columns, "
+        f"not {type(data).__name__}."
+    )
+
+
+def unknown_column(name: Any, columns: list[Any], role: str) -> ValueError:
+    """Return the error for a column that is not there, with the likely cause."""
+    text = {str(column): column for column in columns}
+    close = [text[match] for match in difflib.get_close_matches(str(name), text, 1, 0.7)]
+    close = [c for key, c in text.items() if key.strip().lower() == str(name).lower()] or close
+    if len(columns) <= 2 and any(mark in key for key in text for mark in ";\t|"):
+        hint = " The file seems to have been read with the wrong separator; try sep=';' or '\\t'."
+    elif any(key.startswith(("\ufeff", "ï»¿")) for key in text):
+        hint = " The first name holds a byte-order mark; read the file with encoding='utf-8-sig'."
+    elif sum(key.startswith("Unnamed: ") for key in text) > 1:
+        hint = " The header seems not to be the file's first line; see skiprows= in pandas."
+    elif close and str(close[0]) != str(close[0]).strip():
+        hint = f" The name {close[0]!r} is padded; try data.rename(columns=str.strip)."
+    else:
+        hint = f" Did you mean {close[0]!r}?" if close else ""
+    return ValueError(
+        f"{role} names {name!r}, which is not a column. The columns are "
+        f"{listing(columns, 20) or 'none'}.{hint}"
+    )
+
+
+@dataclass(frozen=True)
+class Table:
+    """The input's rows: their number, their index if any, and the columns that have names.
+
+    ``variables`` holds private copies of what a formula uses, and comes before ``frame``.
+    """
+
+    n: int
+    index: pd.Index | None = None
+    frame: pd.DataFrame | None = None
+    variables: dict[str, Any] = field(default_factory=dict)
+
+    def has(self, name: Any) -> bool:
+        """Tell whether ``name`` is the name of a column."""
+        if name is None or not pd.api.types.is_scalar(name):
+            return False
+        return name in self.variables or (self.frame is not None and name in self.frame.columns)
+
+    def aligned(self, values: Any, role: str) -> Any:
+        """Put a Series or DataFrame in the order of the input's index; check the length."""
+        labelled = isinstance(values, pd.Series | pd.DataFrame)
+        if labelled and self.index is not None and not values.index.equals(self.index):
+            where = values.index.get_indexer(self.index) if values.index.is_unique else None
+            if where is None or (where < 0).any():
+                raise ValueError(
+                    f"The index of {role} (length {len(values):,}) does not match that of the "
+                    f"data (length {self.n:,}). Give it the same index, or pass .to_numpy() to "
+                    "match rows by position."
+                )
+            values = values.iloc[where]
+        if len(values) != self.n:
+            raise ValueError(
+                f"{role} has length {len(values):,}, but the data have {self.n:,} rows. "
+                "Give one value per row."
+            )
+        return values
+
+    def column(self, spec: Any, role: str) -> pd.Series:
+        """Return the values of a column name, Series or array, named for use in messages."""
+        name = role
+        if pd.api.types.is_scalar(spec):
+            if not self.has(spec):
+                if self.frame is None:
+                    raise ValueError(
+                        f"{role}={spec!r} is not an array, and the model has no data frame to "
+                        "look it up in. Give one value per row."
+                    )
+                raise unknown_column(spec, list(self.frame.columns), role)
+            name = spec
+            if spec in self.variables:
+                spec = self.variables[spec]
+            elif self.frame is not None:
+                spec = self.frame[spec]
+            if isinstance(spec, pd.DataFrame):
+                raise ValueError(f"Several columns are called {name!r}. Rename all but one.")
+        elif isinstance(spec, pd.Series | pd.DataFrame):
+            spec = self.aligned(spec, role)
+        values = _one_dimensional(spec, role)
+        name = getattr(spec, "name", None) if name == role else name
+        series = pd.Series(values, name=role if name in (None, "") else name, copy=False)
+        if len(series) != self.n:
+            self.aligned(values, role)
+        return series
+
+    def keys(self, spec: Any, role: str) -> list[pd.Series]:
+        """Return the one or more columns whose values together label a group."""
+        if isinstance(spec, pd.DataFrame):
+            spec = [spec.iloc[:, j] for j in range(spec.shape[1])]
+        elif hasattr(spec, "shape") and len(spec.shape) == 2:
+            spec = list(np.asarray(spec).T)
+        elif not self.lists_keys(spec):
+            spec = [spec]
+        return [self.column(part, role) for part in spec]
+
+    def lists_keys(self, spec: Any) -> bool:
+        """Tell a list of columns from a list with a label for each row."""
+        if not isinstance(spec, list | tuple) or not spec:
+            return False
+        if all(self.has(part) or hasattr(part, "__array__") and np.ndim(part) for part in spec):
+            return True
+        short = len(spec) != self.n and len(spec) <= 5
+        return short and self.frame is not None and all(isinstance(part, str) for part in spec)
+
+    def subset(self, spec: Any) -> Array:
+        """Return the mask of rows chosen by booleans or by index labels."""
+        if isinstance(spec, str) or not hasattr(spec, "__len__"):
+            raise ValueError(
+                f"subset={spec!r} is not valid. Give a boolean per row, such as data['age'] > 50, "
+                "or index labels."
+            )
+        values = pd.Series(_one_dimensional(spec, "subset"))
+        if pd.api.types.infer_dtype(values, skipna=True) == "boolean":
+            return self.column(spec, "subset").to_numpy(dtype=bool, na_value=False)
+        index = pd.RangeIndex(self.n) if self.index is None else self.index
+        if values.duplicated().any() or not values.isin(index).all():
+            raise ValueError(
+                "subset must be booleans, or distinct labels of the data's index. "
+                "For a 0/1 column, write subset=(column == 1)."
+            )
+        return np.asarray(index.isin(values))
+
+
+def _one_dimensional(values: Any, role: str) -> Any:
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
+    if isinstance(values, pd.MultiIndex):
+        return values.to_numpy()
+    if isinstance(values, pd.Series | pd.Index):
+        return values.array
+    if isinstance(values, pd.api.extensions.ExtensionArray):
+        return values
+    if isinstance(values, list | tuple):
+        nested = len(values) > 0 and isinstance(values[0], list)
+        return _one_dimensional(np.array(values) if nested else pd.Series(values), role)
+    if isinstance(values, np.ma.MaskedArray):
+        return pd.Series(values.ravel()).array
+    array = np.asarray(values)
+    if array.ndim == 2 and array.shape[1] == 1:
+        return array[:, 0]
+    if array.ndim != 1:
+        raise ValueError(f"{role} must have one value per row, but its shape is {array.shape}.")
+    return array
+
+
+def is_missing(values: pd.Series) -> Array:
+    """Return the mask of missing values, NaN inside a nullable column included."""
+    if values.dtype.kind == "f":
+        return np.isnan(values.to_numpy(dtype=float, na_value=np.nan))
+    return np.asarray(values.isna())
+
+
+def take(values: Any, positions: Array) -> Any:
+    """Select rows by ascending position; pandas objects get a fresh index."""
+    if len(positions) == len(values):
+        return values
+    if isinstance(values, pd.Series | pd.DataFrame):
+        return values.iloc[positions].reset_index(drop=True)
+    return values[positions]
+
+
+def _decode(value: Any) -> Any:
+    if not isinstance(value, bytes):
+        return value
+    try:
+        return value.decode()
+    except UnicodeDecodeError:
+        return value.decode("latin-1")
+
+
+def plain(values: pd.Series) -> pd.Series:
+    """Convert a column with nothing missing to bool, int64, float64, objects or a categorical."""
+    dtype = values.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        return values
+    if isinstance(dtype, pd.ArrowDtype) and str(dtype).startswith("dictionary"):
+        return pd.Series(pd.Categorical(values.to_numpy(dtype=object)), name=values.name)
+    if dtype.kind in "Mm":
+        return values
+    if dtype.kind == "c":
+        raise ValueError(f"{values.name!r} holds complex numbers. Give real ones.")
+    target: Any = {"b": bool, "i": np.int64, "u": np.int64, "f": float}.get(dtype.kind)
+    if dtype == np.uint64 and len(values) and values.max() >= 2**63:
+        return values  # hashes that label sets
+    if target is None:
+        values = values.astype(object)
+        found = pd.api.types.infer_dtype(values)
+        if found == "bytes":
+            return values.map(_decode).astype(object)
+        if found == "integer":
+            return values.infer_objects()
+        numbers = dict.fromkeys(["floating", "mixed-integer-float", "decimal"], float)
+        target = {"boolean": bool, **numbers}.get(found, object)
+    return values if values.dtype == target else values.astype(target)
+
+
+def numeric(values: pd.Series) -> Array:
+    """Return a column as floats, with NaN where it is missing."""
+    if values.dtype.kind in "biuf":
+        return values.to_numpy(dtype=float, na_value=np.nan)
+    present = ~is_missing(values)
+    found = plain(values[present])
+    if isinstance(found.dtype, pd.CategoricalDtype):
+        raise ValueError(
+            f"{values.name!r} is categorical, where numbers are needed. Convert it with "
+            f".astype(float), or use it as a factor in a formula."
+        )
+    if found.dtype.kind not in "biuf" and len(found):
+        raise ValueError(explain_text(found))
+    out = np.full(len(values), np.nan)
+    out[present] = found.to_numpy(dtype=float)
+    return out
+
+
+def require_finite(values: Array, name: Any) -> None:
+    """Refuse infinite values."""
+    count = int(np.isinf(values).sum())
+    if count:
+        raise ValueError(
+            f"{name!r} is infinite in {count:,} of {values.size:,} values (the logarithm of zero "
+            "and division by zero give that). Change the transform, or set those values to NaN "
+            "to drop their rows."
+        )

@@ -1,0 +1,92 @@
+"""Recognise text that a spreadsheet has spoilt: numbers as text, and variants of one label."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from .._arguments import listing
+
+_NUMBER = re.compile(r"[-+−]?[$€£]?\s*(\d[\d.,'\s]*|[.,]\d+)([eE][-+]?\d+)?\s*[%$€£]?")
+_BLANKS = {"", ".", "?", "#n/a", "#null!", "#value!", "#div/0!"}
+_MISSING_WORDS = _BLANKS | {"-", "--", "na", "n/a", "nan", "null", "none", "missing"}
+MANY_LEVELS = 100
+
+
+def _numbers_and_others(labels: Iterable[Any]) -> tuple[list[Any], list[Any]]:
+    numbers: list[Any] = []
+    others: list[Any] = []
+    for label in labels:
+        (numbers if _NUMBER.fullmatch(str(label).strip()) else others).append(label)
+    return numbers, others
+
+
+def numbers_as_text(name: Any, labels: Iterable[Any]) -> str | None:
+    """Return a message if the distinct values of a text column are really numbers."""
+    numbers, others = _numbers_and_others(labels)
+    words = [label for label in others if str(label).strip().lower() not in _MISSING_WORDS]
+    if not numbers or (words and len(numbers) < max(10, 2 * len(words))):
+        return None
+    commas = [label for label in numbers if "," in str(label)]
+    causes = []
+    if commas:
+        causes.append(f"values such as {commas[0]!r} have a comma (read with decimal=',')")
+    if others:
+        causes.append(
+            f"it contains {listing(others, 4)} (if that means missing, read with "
+            f"na_values={others[:4]!r})"
+        )
+    return (
+        f"{name!r} holds numbers stored as text: {', and '.join(causes) or listing(numbers, 3)}. "
+        "Convert it with pandas.to_numeric, or wrap it in C() if it is a factor."
+    )
+
+
+def explain_text(values: pd.Series) -> str:
+    """Say why a column cannot be used as numbers."""
+    if values.dtype.kind in "Mm" or pd.api.types.infer_dtype(values) in ("date", "datetime"):
+        return (
+            f"{values.name!r} holds dates or durations. Convert it to a number, such as days "
+            "since a fixed date, or wrap it in C() if it is a factor."
+        )
+    labels = values.unique()
+    return numbers_as_text(values.name, labels) or (
+        f"{values.name!r} holds text ({listing(labels, 4)}), where numbers are needed. "
+        "Convert it, or use it as a factor in a formula."
+    )
+
+
+def check_blanks(name: Any, labels: Iterable[Any]) -> None:
+    """Refuse a label that stands for a missing value."""
+    blanks = [x for x in labels if isinstance(x, str) and x.strip().lower() in _BLANKS]
+    if blanks:
+        raise ValueError(
+            f"{name!r} has the label {listing(blanks)}, which looks like a missing value. Read "
+            f"the file with na_values={blanks!r}, or replace it by NaN or by a real name."
+        )
+
+
+def variants(labels: Iterable[Any], *, fold_case: bool = True) -> list[list[Any]]:
+    """Return the groups of labels that differ only in spaces, or in letter case."""
+    seen: dict[str, list[Any]] = {}
+    for label in labels:
+        key = " ".join(str(label).split())
+        seen.setdefault(key.casefold() if fold_case else key, []).append(label)
+    return [group for group in seen.values() if len(group) > 1]
+
+
+def variants_error(name: Any, group: list[Any], way_out: str) -> ValueError:
+    """Return the error for labels that are probably one."""
+    return ValueError(
+        f"{name!r} has labels that differ only in spaces or letter case: {listing(group)}. "
+        f"Merge them, for example with .str.strip().str.lower(). {way_out}".strip()
+    )
+
+
+def check_labels(name: Any, labels: Iterable[Any], way_out: str = "") -> None:
+    """Refuse blank labels and variants of one label."""
+    labels = list(labels)
+    check_blanks(name, labels)
+    for group in variants(labels):
+        raise variants_error(name, group, way_out)

@@ -1,0 +1,119 @@
+"""Find what a user names after the model is built: a variable, clusters, or coefficients."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import counted, listing
+from .._types import Array
+from .groups import number_groups, per_set
+from .readers import without_rows
+from .sample import Layout, Sample
+from .table import Table, is_missing, numeric, plain, require_finite, take, unknown_column
+from .text import numbers_as_text
+
+
+class NotNumeric(ValueError):
+    """A variable is a factor, so it has no functional form."""
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A numerical variable at the rows in use.
+
+    ``columns`` are the estimated columns made from it alone. ``in_formula`` tells whether
+    the formula can be evaluated at other values of it.
+    """
+
+    name: str
+    values: Array
+    columns: list[int]
+    in_formula: bool
+
+
+def _used_rows(sample: Sample, spec: Any, role: str) -> list[pd.Series]:
+    """Read columns given for all the input's rows, or for just those in use."""
+    used = len(sample.rows.y)
+    table = sample.table
+    if used != table.n and not isinstance(spec, str) and not table.lists_keys(spec):
+        if hasattr(spec, "__len__") and len(spec) == used:
+            return Table(used, None if table.index is None else sample.index).keys(spec, role)
+    return [take(key, sample.rows.positions) for key in table.keys(spec, role)]
+
+
+def find_variable(sample: Sample, var: Any) -> Variable:
+    """Look ``var`` up in the formula, the design and the data, or take it as an array."""
+    layout = sample.layout
+    named = pd.api.types.is_scalar(var)
+    in_formula = named and layout.coding is not None and var in layout.coding.formula.variables
+    if named and not in_formula:
+        if var in layout.names:
+            place = layout.names.index(var)
+            return Variable(str(var), sample.exog[:, place], [place], False)
+        if not sample.table.has(var):
+            known = [] if sample.table.frame is None else list(sample.table.frame.columns)
+            raise unknown_column(var, list(dict.fromkeys([*known, *layout.names])), "var")
+    if in_formula and not isinstance(sample.table.variables[var], pd.Series):
+        raise NotNumeric(f"{var!r} is a table, not one variable. Name one of the model's columns.")
+    series, *others = _used_rows(sample, var, "var")
+    if others:
+        raise ValueError("var must be one column of the data, or one value per row.")
+    lacking = int(is_missing(series).sum())
+    if lacking:
+        raise ValueError(
+            f"{series.name!r} is missing in {counted(lacking, 'row')} that the fit uses. Fit the "
+            "model again on the rows where it is known."
+        )
+    series = plain(series)
+    if series.dtype == "category" or (
+        series.dtype == object and not numbers_as_text(series.name, series.unique())
+    ):
+        raise NotNumeric(f"{series.name!r} is a factor, which has no functional form.")
+    values = numeric(series)
+    require_finite(values, series.name)
+    if in_formula:
+        return Variable(str(var), values, layout.own_columns(var), True)
+    same = [j for j in range(len(layout.names)) if np.array_equal(sample.exog[:, j], values)]
+    return Variable(str(series.name), values, same, False)
+
+
+def read_clusters(sample: Sample, cov_kwds: Any) -> tuple[Sample, Array]:
+    """Return the sample less any rows with no cluster label, and each set's cluster number."""
+    if not isinstance(cov_kwds, dict) or list(cov_kwds) != ["groups"]:
+        given = listing(cov_kwds) if isinstance(cov_kwds, dict) else repr(cov_kwds)
+        raise ValueError(
+            "cov_type='cluster' needs cov_kwds={'groups': a column name or an array}, and takes "
+            f"no other key. Found: {given or 'nothing'}."
+        )
+    keys = _used_rows(sample, cov_kwds["groups"], "cov_kwds['groups']")
+    masks = {key.name: is_missing(key) for key in keys}
+    if any(mask.any() for mask in masks.values()):
+        before, sample = sample.rows.positions, without_rows(sample, masks)
+        keys = [take(key, np.searchsorted(before, sample.rows.positions)) for key in keys]
+    codes, labels = number_groups(keys)
+    if len(labels) < 2:
+        raise ValueError("cov_type='cluster' needs at least two clusters, but there is one.")
+    problem = "Set {set} spans more than one cluster. Clusters must be made of whole sets."
+    return sample, per_set(codes, sample.rows.codes, sample.rows.labels, problem)
+
+
+def read_coefficients(layout: Layout, values: Any, role: str) -> Array:
+    """Read one number per coefficient. A Series with the right labels may be in any order."""
+    names = layout.names
+    if isinstance(values, dict):
+        values = pd.Series(values)
+    if isinstance(values, pd.Series) and set(names) <= set(values.index):
+        values = values.loc[names]
+    array = np.atleast_1d(np.asarray(values, dtype=float))
+    if array.shape == (len(layout.columns),):
+        array = array[layout.basis.kept]
+    if array.shape != (len(names),):
+        raise ValueError(
+            f"{role} has the shape {array.shape}, but the model has "
+            f"{counted(len(names), 'coefficient')}: {listing(names)}."
+        )
+    if not np.isfinite(array).all():
+        raise ValueError(f"{role} must be finite, but is {array}.")
+    return array

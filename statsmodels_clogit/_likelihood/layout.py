@@ -1,0 +1,109 @@
+"""Deal the rows of matched sets into rectangular blocks that fit in cache."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Array
+
+_BLOCK_VALUES = 60_000  # design values in a block, sized for a second-level cache
+_MIN_SETS = 48  # shortest set axis that keeps NumPy's inner loops efficient
+_MAX_CELLS = 2**18
+_FREE_PADDING = 400  # padded cells that cost less than one more block
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Which rows one block holds.
+
+    Sets with one case, or one control, have that row first and the set axis last:
+    ``rows`` is (size, sets). Other sets are (sets, size), with their cases first. A
+    short set is padded with its first row, and ``padding`` marks those cells.
+    """
+
+    members: Array
+    rows: Array
+    padding: Array | None
+    n_cases: Array
+    single: bool
+
+    @property
+    def first_rows(self) -> tuple[slice, slice]:
+        """Index of each set's first row, which keeps both axes."""
+        return np.s_[:1, :] if self.single else np.s_[:, :1]
+
+    def gather(self, columns: Array) -> Array:
+        """Lay out a (rows, p) array as (p, *rows.shape)."""
+        if columns.flags.f_contiguous:
+            return columns.T.take(self.rows, axis=1)
+        if columns.flags.c_contiguous:
+            return columns.take(self.rows, axis=0).transpose(2, 0, 1)
+        return columns[self.rows].transpose(2, 0, 1)  # take() would copy all of it
+
+    def scatter(self, out: Array, values: Array) -> None:
+        """Write laid-out values, with any trailing axes, to their rows of ``out``."""
+        if self.padding is None:
+            out[self.rows] = values
+        else:
+            real = ~self.padding
+            out[self.rows[real]] = values[real]
+
+
+def arrange(y: Array, codes: Array, n_sets: int, width: int, keep: Array | None) -> list[Frame]:
+    """Return the frames of all sets that have both a case and a control among ``keep``."""
+    positions = np.arange(len(y)) if keep is None else np.flatnonzero(keep)
+    shift = len(y).bit_length()
+    if keep is not None:
+        y, codes = y[positions], codes[positions]
+    sizes = np.bincount(codes, minlength=n_sets)
+    cases = np.bincount(codes[y], minlength=n_sets)
+    one_control = (sizes - cases == 1) & (cases > 1)
+    behind = y == one_control[codes] if one_control.any() else ~y
+
+    # Sorting one packed key is several times as fast as a stable argsort.
+    order = codes.astype(np.int64)
+    order <<= 1
+    order |= behind
+    order <<= shift
+    order |= positions
+    order.sort()
+    order &= (1 << shift) - 1
+
+    starts = np.cumsum(sizes) - sizes
+    usable = (cases > 0) & (cases < sizes)
+    has_single = (cases == 1) | one_control
+    frames = []
+    for single in (True, False):
+        chosen = np.flatnonzero(usable & (has_single == single))
+        if not len(chosen):
+            continue
+        chosen = chosen[np.argsort(sizes[chosen], kind="stable")]
+        for part in _split(sizes[chosen], width, single):
+            members = chosen[part]
+            size = sizes[members]
+            rank = np.arange(size[-1])[:, None]
+            padding = rank >= size if size[0] < size[-1] else None
+            rows = order[starts[members] + (rank if padding is None else rank * ~padding)]
+            if not single:
+                rows = np.ascontiguousarray(rows.T)
+                padding = None if padding is None else padding.T
+            frames.append(Frame(members, rows, padding, cases[members], single))
+    return frames
+
+
+def _split(sizes: Array, width: int, single: bool) -> Iterator[slice]:
+    """Cut ascending set sizes into blocks of bounded size and little padding."""
+    cells = min(max(_BLOCK_VALUES // max(width, 1), 512), 16_384 if single else 4096)
+    start = 0
+    while start < len(sizes):
+        size = int(sizes[start])
+        most = max(cells // size, min(_MIN_SETS, _MAX_CELLS // size) if single else 0, 1)
+        run = sizes[start : start + most]
+        count = len(run)
+        if run[-1] > size:
+            real = np.cumsum(run)
+            wasteful = run * np.arange(1, count + 1) > 1.15 * real + _FREE_PADDING
+            count = int(wasteful.argmax()) if wasteful.any() else count
+        yield slice(start, start + count)
+        start += count

@@ -1,0 +1,48 @@
+"""The law of sets with one case, or one control: a softmax over the rows."""
+
+import numpy as np
+
+from .._types import Array
+from .law import Block, Law
+
+
+class OneCaseLaw(Law):
+    """Each row is an atom. A set with one control is stored with x and offset negated."""
+
+    def __init__(self, block: Block, theta: Array, weights: Array | None) -> None:
+        self.weights = weights
+        self._flipped = block.frame.n_cases > 1
+        chance = block.predictor(theta)
+        top = chance.max(axis=0)
+        chance -= top
+        np.exp(chance, out=chance)
+        total = chance.sum(axis=0)
+        chance /= total
+        self._chance = chance
+        self.loglik = -top - np.log(total)  # the first row's predictor is 0
+        self.scores = -np.einsum("pnb,nb->pb", block.x, chance)
+        self.atoms = block.x + self.scores[:, None, :]
+        self.mass = self.weighted(chance)
+
+    def set_information(self, k: int) -> Array:
+        z = self.atoms[:k]
+        return np.einsum("anb,cnb->acb", z * self._chance, z).transpose(2, 0, 1)
+
+    def probabilities(self) -> Array:
+        return np.where(self._flipped, 1 - self._chance, self._chance)
+
+    def residuals(self) -> Array:
+        residual = -self._chance
+        residual[0] = self._chance[1:].sum(axis=0)
+        return self._unflip(residual)
+
+    def row_covariances(self) -> Array:
+        return self.atoms * self._unflip(self._chance)
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        cumulative = self._chance.cumsum(axis=0)
+        chosen = (cumulative < rng.random(cumulative.shape[1]) * cumulative[-1]).sum(axis=0)
+        return (np.arange(len(cumulative))[:, None] == chosen) != self._flipped
+
+    def _unflip(self, values: Array) -> Array:
+        return np.where(self._flipped, -values, values)

@@ -1,0 +1,1 @@
+"""Layer 4: the model and its results, which label, delegate and document."""

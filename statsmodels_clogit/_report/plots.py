@@ -1,0 +1,231 @@
+"""Draw plots from numbers and labels. matplotlib is imported only here, and only on use."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+else:
+    Axes = Figure = Any
+
+_BLUE, _RED, _GREY = "#1f5fa8", "#b5382c", "0.55"
+
+
+def pyplot() -> Any:
+    """Import pyplot, or say what to install."""
+    try:
+        from matplotlib import pyplot
+    except ImportError:
+        raise ImportError(
+            "Plots need matplotlib: pip install matplotlib (the 'plot' extra)."
+        ) from None
+    return pyplot
+
+
+def _literal(text: Any) -> str:
+    """Keep dollar signs from starting mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def _axes(ax: Axes | None, height: float = 4.2) -> Any:
+    if ax is None:
+        ax = pyplot().subplots(figsize=(6.6, height), layout="constrained")[1]
+        ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _figure(ax: Any) -> Figure:
+    figure = ax.figure
+    while figure.figure is not figure:  # inside a subfigure
+        figure = figure.figure
+    return figure
+
+
+def _ratio_ticks(axis: Any, low: float, high: float) -> None:
+    """Label a logarithmic axis with plain numbers."""
+    from matplotlib import ticker
+
+    decades = np.log10(high) - np.log10(low)
+    if decades < 0.6:
+        axis.set_major_locator(ticker.MaxNLocator(6))
+    elif decades < 3.5:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5), numticks=20))
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def _ratio_range(values: Array) -> tuple[float, float]:
+    """Return limits for an axis of ratios, which take in 1 and all that is finite."""
+    with np.errstate(divide="ignore"):
+        logs = np.append(np.log(values), 0)
+    finite = logs[np.abs(logs) < 230]
+    margin = 0.06 * np.ptp(finite) + 0.02 if len(finite) == len(logs) else 0.2 * np.ptp(finite) + 1
+    return np.exp(finite.min() - margin), np.exp(finite.max() + margin)
+
+
+def curve(frame: pd.DataFrame, reference: float, rug: Array, title: str, ax: Axes | None) -> Figure:
+    """Draw odds ratios against the frame's index, with a band, or bars for few values."""
+    axes = _axes(ax)
+    x = frame.index.to_numpy(dtype=float)
+    ratio, lower, upper = frame[["odds_ratio", "lower", "upper"]].to_numpy().T
+    axes.set_yscale("log")
+    low, high = _ratio_range(frame.to_numpy().ravel())
+    axes.set_ylim(low, high)
+    _ratio_ticks(axes.yaxis, low, high)
+    axes.axhline(1, color=_GREY, linewidth=0.8, linestyle="--")
+    lower, upper = np.clip([lower, upper], low, high)
+    if len(x) <= 20:
+        axes.plot(x, ratio, "o", color=_BLUE)
+        axes.vlines(x, lower, upper, color=_BLUE)
+        if len(x) <= 8:
+            axes.set_xticks(x)
+    else:
+        axes.plot(x, ratio, color=_BLUE)
+        axes.fill_between(x, lower, upper, color=_BLUE, alpha=0.18, linewidth=0)
+        floor = axes.get_xaxis_transform()
+        axes.vlines(rug, 0, 0.025, transform=floor, color="0.3", linewidth=0.5, alpha=0.6)
+    name = _literal(frame.index.name)
+    axes.set(xlabel=name, ylabel=f"Odds ratio against {reference:.4g}")
+    axes.set_title(_literal(title), fontsize="medium")
+    return _figure(axes)
+
+
+def forest(frame: pd.DataFrame, xlabel: str, ax: Axes | None) -> Figure:
+    """Draw each odds ratio with its interval. Arrows stand for infinite limits."""
+    axes = _axes(ax, height=1.2 + 0.38 * len(frame))
+    values = frame[["odds_ratio", "lower", "upper"]].to_numpy()
+    low, high = _ratio_range(values.ravel())
+    axes.set_xscale("log")
+    axes.set_xlim(low, high)
+    _ratio_ticks(axes.xaxis, low, high)
+    axes.axvline(1, color=_GREY, linewidth=0.8, linestyle="--")
+    y = np.arange(len(frame))
+    ratio, lower, upper = values.T
+    axes.hlines(y, *np.clip([lower, upper], low, high), color=_BLUE)
+    shown = (ratio > low) & (ratio < high)
+    axes.plot(ratio[shown], y[shown], "s", color=_BLUE)
+    for beyond, edge, arrow in (
+        ((lower <= low) | (ratio <= low), low, "<"),
+        ((upper >= high) | (ratio >= high), high, ">"),
+    ):
+        axes.plot(np.full(beyond.sum(), edge), y[beyond], arrow, color=_BLUE, clip_on=False)
+    for place, row in zip(y, values, strict=True):
+        axes.annotate(
+            "{:#.3g} ({:#.3g}, {:#.3g})".format(*row).replace(".,", ",").replace(".)", ")"),
+            (1.03, place),
+            xycoords=axes.get_yaxis_transform(),
+            va="center",
+            fontsize="small",
+            annotation_clip=False,
+        )
+    axes.set_yticks(y, [_literal(name) for name in frame.index])
+    axes.set(ylim=(len(frame) - 0.4, -0.6), xlabel=xlabel)
+    return _figure(axes)
+
+
+def profile(
+    frame: pd.DataFrame, limits: Array, cutoff: float, level: str, ax: Axes | None
+) -> Figure:
+    """Draw the likelihood-ratio and Wald statistics against the frame's index."""
+    axes = _axes(ax)
+    axes.plot(frame.index, frame["profile"], color=_BLUE, label="Profile likelihood")
+    if frame["wald"].notna().any():
+        axes.plot(frame.index, frame["wald"], color=_GREY, linestyle="--", label="Wald")
+    axes.axhline(cutoff, color=_RED, linewidth=0.8, label=f"{level} cut-off")
+    axes.vlines(limits[np.isfinite(limits)], 0, cutoff, color=_RED, linewidth=0.8, linestyle=":")
+    axes.set(
+        xlabel=f"Coefficient of {_literal(frame.index.name)}",
+        ylabel="Likelihood-ratio statistic",
+        ylim=(0, 2.2 * cutoff),
+    )
+    axes.set_title(
+        f"{level} profile interval: {limits[0]:.4g} to {limits[1]:.4g}", fontsize="medium"
+    )
+    axes.legend(frameon=False, loc="upper center")
+    return _figure(axes)
+
+
+def residual_paths(
+    points: Array, observed: Array, simulated: Array, xlabel: str, pvalue: float, ax: Axes | None
+) -> Figure:
+    """Draw an observed cumulative-residual process over null ones."""
+    axes = _axes(ax)
+    lines = axes.step(points, simulated.T, where="post", color="0.72", linewidth=0.6)
+    lines[0].set_label("Simulated under the model")
+    axes.step(points, observed, where="post", color=_BLUE, linewidth=1.8, label="Observed")
+    axes.set(xlabel=_literal(xlabel), ylabel="Cumulative residual")
+    axes.set_title(f"Supremum test: p = {pvalue:.3g}", fontsize="medium")
+    axes.legend(frameon=False, fontsize="small")
+    return _figure(axes)
+
+
+def _pvalues(table: pd.DataFrame, axes: Any) -> None:
+    labels = [
+        _literal(f"{test}: {variable}" if variable else test)
+        for test, variable in zip(table["test"], table["variable"], strict=True)
+    ]
+    values = np.maximum(table["pvalue"].to_numpy(), 1e-6)
+    y = np.arange(len(table))
+    axes.set_xscale("log")
+    axes.hlines(y, values, 1, color="0.85", zorder=1)
+    axes.scatter(values, y, c=np.where(values < 0.05, _RED, _BLUE), zorder=2)
+    axes.axvline(0.05, color=_GREY, linewidth=0.8, linestyle="--")
+    low = min(0.007, values.min() / 2)
+    axes.set(xlim=(low, 1.15), ylim=(len(y) - 0.4, -0.6))
+    _ratio_ticks(axes.xaxis, low, 1)
+    axes.set_yticks(y, labels)
+    axes.set_xlabel(
+        "p-value (dashed: 0.05; drawn no lower than 1e-06)"
+        if low < 1e-6
+        else "p-value (dashed: 0.05)"
+    )
+    axes.set_title("Tests of fit that apply", fontsize="medium")
+
+
+def goodness_of_fit(table: pd.DataFrame, panels: list[Any]) -> Figure:
+    """Draw the tests' p-values, above panels that each have a ``plot(ax=...)``."""
+    across = max(min(len(panels), 2 if len(panels) == 4 else 3), 1)
+    down = -(-len(panels) // across)
+    heights = [1.1 + 0.24 * len(table), 3.1 * down + 0.01]
+    figure = pyplot().figure(figsize=(max(3.8 * across, 6.6), sum(heights)), layout="constrained")
+    top, bottom = figure.subfigures(2, 1, height_ratios=heights)
+    _pvalues(table, top.subplots())
+    for i, panel in enumerate(panels):
+        axes = bottom.add_subplot(down, across, i + 1)
+        panel.plot(ax=axes)
+        if i:
+            axes.get_legend().remove()
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def influence(distances: pd.Series, n_labels: int, ax: Axes | None) -> Figure:
+    """Draw each set's Cook distance, and name the largest."""
+    axes = _axes(ax)
+    values = distances.to_numpy()
+    x, many = np.arange(1, len(values) + 1), len(values) > 500
+    if not many:
+        axes.vlines(x, 0, values, color=_BLUE, linewidth=0.8)
+    axes.plot(x, values, "o", color=_BLUE, markersize=1.5 if many else 3.5, rasterized=many)
+    top = np.nanmax(np.append(values, 1e-12))
+    undefined = np.isnan(values)
+    if undefined.any():
+        label = "Alone identifies a coefficient"
+        axes.plot(x[undefined], np.full(undefined.sum(), 1.1 * top), "^", color=_RED, label=label)
+        axes.legend(frameon=False)
+    heights = np.where(undefined, 1.1 * top, values)
+    for i in np.argsort(-heights)[:n_labels]:
+        name = _literal(distances.index[[i]].tolist()[0])
+        axes.annotate(
+            name, (x[i], heights[i]), (4, 3), textcoords="offset points", fontsize="small"
+        )
+    axes.set(
+        xlabel="Set, in the order of the labels", ylabel="Cook's distance", ylim=(0, 1.2 * top)
+    )
+    return _figure(axes)

@@ -1,0 +1,137 @@
+"""Write grids of text as plain text, HTML, LaTeX or CSV. A cell is never markup."""
+
+import csv
+import html
+import io
+import math
+import re
+import textwrap
+from dataclasses import dataclass
+
+_WIDTH = 78
+_LATEX = {
+    **{mark: "\\" + mark for mark in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+}
+_NUMBER = re.compile(r"[-+]?(inf|[\d.]+(e[-+]?\d+)?)")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows of cells: a header above named rows, or else labels and values side by side."""
+
+    rows: list[list[str]]
+    header: bool
+
+    def is_label(self, column: int) -> bool:
+        """Tell whether a column holds labels, which are set to the left."""
+        return column == 0 if self.header else column % 2 == 0
+
+
+def number(value: float) -> str:
+    """Write a number with four decimals, or with an exponent where that would say too little."""
+    plain = value == 0 or not math.isfinite(value) or 1e-3 <= abs(value) < 1e5
+    return f"{value:.4f}" if plain else f"{value:.3e}"
+
+
+def pvalue(value: float) -> str:
+    """Write a p-value."""
+    return "<0.0001" if value < 1e-4 else f"{value:.4f}"
+
+
+def _widths(grid: Grid) -> list[int]:
+    return [max(map(len, column)) for column in zip(*grid.rows, strict=True)]
+
+
+def _lines(grid: Grid, width: int) -> list[str]:
+    widths = _widths(grid)
+    values = [j for j in range(len(widths)) if not grid.is_label(j)]
+    spare = width - sum(widths) - 2 * (len(widths) - 1)
+    for i, j in enumerate(values):
+        widths[j] += (spare + i) // len(values)
+    lines = [
+        "  ".join(
+            cell.ljust(widths[j]) if grid.is_label(j) else cell.rjust(widths[j])
+            for j, cell in enumerate(row)
+        ).rstrip()
+        for row in grid.rows
+    ]
+    return [lines[0], "-" * width, *lines[1:]] if grid.header else lines
+
+
+def as_text(title: str, grids: list[Grid], notes: list[str]) -> str:
+    """Return aligned plain text."""
+    width = max([_WIDTH, *(sum(_widths(g)) + 2 * len(g.rows[0]) - 2 for g in grids)])
+    lines = [title.center(width).rstrip()] if title else []
+    for grid in grids:
+        lines += ["=" * width, *_lines(grid, width)]
+    lines.append("=" * width)
+    lines += [textwrap.fill(note, width, subsequent_indent="  ") for note in notes]
+    return "\n".join(lines)
+
+
+def as_html(title: str, grids: list[Grid], notes: list[str]) -> str:
+    """Return HTML. The classes stop notebooks from reading dollar signs as mathematics."""
+    out = ['<div class="tex2jax_ignore mathjax_ignore" style="max-width: 52em">']
+    for grid in grids:
+        out.append('<table class="simpletable" style="width: 100%; margin-bottom: 0.8em">')
+        if title and grid is grids[0]:
+            style = "caption-side: top; font-weight: bold"
+            out.append(f'<caption style="{style}">{html.escape(title)}</caption>')
+        for i, row in enumerate(grid.rows):
+            cells = []
+            for j, cell in enumerate(row):
+                tag = "th" if grid.is_label(j) or (grid.header and i == 0) else "td"
+                side = "left" if grid.is_label(j) else "right"
+                style = f"text-align: {side}; padding: 0.15em 0.6em"
+                cells.append(f'<{tag} style="{style}">{html.escape(cell)}</{tag}>')
+            out.append(f"<tr>{''.join(cells)}</tr>")
+        out.append("</table>")
+    out += [f'<p style="margin: 0.2em 0.6em">{html.escape(note)}</p>' for note in notes]
+    return "\n".join([*out, "</div>"])
+
+
+def escape_latex(text: str) -> str:
+    """Return LaTeX that prints the text."""
+    if _NUMBER.fullmatch(text) and text.startswith("-"):
+        return "$-$" + text[1:]
+    return "".join(_LATEX.get(mark, mark) for mark in text)
+
+
+def as_latex(title: str, grids: list[Grid], notes: list[str]) -> str:
+    """Return LaTeX that needs no package."""
+    out = [r"\begin{center}"]
+    if title:
+        out.append(rf"\textbf{{{escape_latex(title)}}}\par\smallskip")
+    for grid in grids:
+        sides = "".join("l" if grid.is_label(j) else "r" for j in range(len(grid.rows[0])))
+        rows = [" & ".join(map(escape_latex, row)) + r" \\" for row in grid.rows]
+        if grid.header:
+            rows.insert(1, r"\hline")
+        out += [rf"\begin{{tabular}}{{{sides}}}", r"\hline", *rows, r"\hline"]
+        out.append(r"\end{tabular}\par\smallskip")
+    out.append(r"\end{center}")
+    return "\n".join(out + [rf"\noindent {escape_latex(note)}\par" for note in notes])
+
+
+def _inert(cell: str) -> str:
+    """Stop a spreadsheet from running a cell as a formula."""
+    active = cell.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(cell)
+    return "'" + cell if active else cell
+
+
+def as_csv(title: str, grids: list[Grid], notes: list[str]) -> str:
+    """Return CSV, quoted where needed."""
+    rows = [[title]] if title else []
+    rows += [row for grid in grids for row in grid.rows] + [[note] for note in notes]
+    out = io.StringIO()
+    csv.writer(out, lineterminator="\n").writerows(map(_inert, row) for row in rows)
+    return out.getvalue()

@@ -1,0 +1,5 @@
+"""Two real matched case-control studies."""
+
+from . import endometrial, infert
+
+__all__ = ["endometrial", "infert"]
