@@ -10,7 +10,10 @@ from .information_matrix import standardized_excess
 
 
 def _outer_product_statistic(point: Point, column: Array) -> Array:
-    """Standardise the excess by sums of squares and products over the sets."""
+    """Return Kwak's statistic as published, with sums of squares and products over sets.
+
+    The score is projected out of the variance alone, so under the penalty it is conservative.
+    """
     at = point.cumulants
     column = column / np.abs(column).max()
     scores = at.set_scores()
@@ -22,7 +25,7 @@ def _outer_product_statistic(point: Point, column: Array) -> Array:
     rest = (excess - scores @ slopes) * root
     if rest @ rest <= 1e-16 * (excess * root) @ (excess * root):
         return np.empty(0)
-    return np.array([rest @ root / np.sqrt(rest @ rest)])
+    return np.array([excess @ root**2 / np.sqrt(rest @ rest)])
 
 
 def homogeneity_test(point: Point, column: Array, variance: str) -> Outcome:

@@ -122,12 +122,13 @@ def _check_arguments(code: str, data: dict[str, Any], names: dict[str, Any], n: 
                         raise ValueError(explain_text(values))
                     check_labels(values.name, values.unique())
         elif isinstance(node, ast.Call) and stateful(node) and node.args:
-            if not any(stateful(inner) for inner in ast.walk(node.args[0])):
-                inner = ast.unparse(node.args[0])
-                value = evaluate(inner, data, names)
-                if _is_text(value):
-                    raise ValueError(explain_text(value))
-                _numbers(inner, value, n)
+            if any(stateful(inner) for inner in ast.walk(node.args[0])):
+                continue
+            inner = ast.unparse(node.args[0])
+            value = evaluate(inner, data, names)
+            if _is_text(value):
+                raise ValueError(explain_text(value))
+            _numbers(inner, value, n)
     return any(map(stateful, nodes))
 
 

@@ -37,9 +37,9 @@ def _used_rows(sample: Sample, spec: Any, role: str) -> list[pd.Series]:
     """Read columns given for all the input's rows, or for just those in use."""
     used = len(sample.rows.y)
     table = sample.table
-    if used != table.n and not isinstance(spec, str) and not table.lists_keys(spec):
-        if hasattr(spec, "__len__") and len(spec) == used:
-            return Table(used, None if table.index is None else sample.index).keys(spec, role)
+    listed = hasattr(spec, "__len__") and not isinstance(spec, str) and not table.lists_keys(spec)
+    if listed and len(spec) == used != table.n:
+        return Table(used, None if table.index is None else sample.index).keys(spec, role)
     return [take(key, sample.rows.positions) for key in table.keys(spec, role)]
 
 

@@ -95,7 +95,8 @@ class SmoothFit:
     _title: str
 
     def __repr__(self) -> str:
-        return f"<SmoothFit of {self.variable}: df={self.df:.4g}, llf={self.llf:.4f}> {self.note}".strip()
+        text = f"<SmoothFit of {self.variable}: df={self.df:.4g}, llf={self.llf:.4f}>"
+        return f"{text} {self.note}".strip()
 
     @strict
     def plot(self, ax: Axes | None = None) -> Figure:

@@ -72,7 +72,7 @@ class Effects(Inference):
         >>> import statsmodels_clogit as smc
         >>> df = smc.datasets.endometrial.load_pandas().data
         >>> res = smc.clogit("d ~ est + gall + age", df, "set").fit()
-        >>> res.odds_ratio_curve("age", 70, values=[70, 71]).round(3)  # doctest: +NORMALIZE_WHITESPACE
+        >>> res.odds_ratio_curve("age", 70, values=[70, 71]).round(3)
               odds_ratio  lower  upper
         age
         70.0       1.000  1.000  1.000

@@ -317,7 +317,7 @@ class FitTests(FormTests):
         >>> import statsmodels_clogit as smc
         >>> df = smc.datasets.infert.load_pandas().data
         >>> res = smc.clogit("case ~ spontaneous + induced", df, "stratum").fit()
-        >>> res.gof(rng=0)["test"].unique().tolist()  # doctest: +NORMALIZE_WHITESPACE
+        >>> res.gof(rng=0)["test"].unique().tolist()
         ['functional form', 'cumulative residuals', 'homogeneity', 'information matrix', 'link',
          'omnibus']
         """

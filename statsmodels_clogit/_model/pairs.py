@@ -150,7 +150,7 @@ class MatchedPairs:
         cells, note = self.table.ravel().astype(float), ""
         if method in COMPROMISES and not cells[1:3].all():
             cells[1:3] += 0.5
-            note = "A discordant cell is empty, so 0.5 was added to both for the compromise estimators."
+            note = "As b or c is 0, the compromise estimators add 0.5 to both."
         with np.errstate(divide="ignore", invalid="ignore"):
             found = ESTIMATORS[method](cells)
         if not np.isfinite(found.error):

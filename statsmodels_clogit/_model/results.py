@@ -228,7 +228,7 @@ class CLogitResults(Effects, WaldTests, FitTests, Diagnostics, Resampled):
     def get_nlfun(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Not available, as in statsmodels."""
         raise NotImplementedError(
-            "statsmodels leaves get_nlfun unimplemented. Apply the function to bootstrap().replicates."
+            "statsmodels does not implement get_nlfun. Transform bootstrap().replicates instead."
         )
 
 

@@ -1,0 +1,1 @@
+"""Timings against other tools, and replications of the source papers."""

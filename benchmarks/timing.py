@@ -1,0 +1,77 @@
+"""Data for the timings, and the clock for this package and its peers."""
+
+import shutil
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from statsmodels.discrete.conditional_models import ConditionalLogit
+
+Data = tuple[np.ndarray, np.ndarray, np.ndarray]
+PEERS = Path(__file__).with_name("peers.R")
+
+
+def matched(sizes: np.ndarray, n_cases: int, p: int) -> Data:
+    """Draw y, standard normal x and groups. Each set's cases have its highest latent risks."""
+    rng = np.random.default_rng(0)
+    groups = np.repeat(np.arange(len(sizes)), sizes)
+    x = rng.standard_normal((len(groups), p))
+    risk = x @ np.linspace(-0.5, 0.5, p) + rng.gumbel(size=len(groups))
+    y = np.empty(len(groups))
+    y[np.lexsort((-risk, groups))] = (
+        np.arange(len(y)) - (np.cumsum(sizes) - sizes)[groups] < n_cases
+    )
+    return y, x, groups
+
+
+def equal_sets(n_sets: int, n_cases: int, n_controls: int, p: int) -> Data:
+    """Draw sets of one size."""
+    return matched(np.full(n_sets, n_cases + n_controls), n_cases, p)
+
+
+def best_time(work: Callable[[], Any], runs: int) -> tuple[float, Any]:
+    """Return the least of several times, and the last result."""
+    best, result = np.inf, None
+    for _ in range(runs):
+        result = None  # free it before the clock starts
+        start = time.perf_counter()
+        result = work()
+        best = min(best, time.perf_counter() - start)
+    return best, result
+
+
+@cache
+def has_r(package: str) -> bool:
+    """Tell whether R and a package of it are installed, and say so if not."""
+    command = ["Rscript", "-e", f"library({package})"]
+    found = shutil.which("Rscript") and not subprocess.run(command, capture_output=True).returncode
+    if not found:
+        print(f"R's {package} is not installed, so its timings are skipped.\n")
+    return bool(found)
+
+
+def time_peer(peer: str, data: Data, runs: int) -> tuple[float, np.ndarray] | None:
+    """Return a peer's time and coefficients, or None if it is not installed."""
+    y, x, groups = data
+    if peer == "statsmodels":
+
+        def work() -> np.ndarray:
+            result = ConditionalLogit(y, x, groups=groups).fit()
+            return np.array([result.params, result.bse])
+
+        seconds, found = best_time(work, runs)
+        return seconds, found[0]
+    if not has_r(peer):
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "data.bin")
+        np.column_stack([y, groups, x]).tofile(path)
+        command = ["Rscript", str(PEERS), peer, str(path), str(x.shape[1]), str(runs)]
+        output = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+    seconds, *params = map(float, output.split())
+    return seconds, np.array(params)
