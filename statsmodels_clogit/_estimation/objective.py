@@ -48,7 +48,7 @@ class Point:
         try:
             self._lower = np.linalg.cholesky(self.information)
             pivots = self._lower.diagonal()
-            if (pivots**2 > 1e-14 * self.information.diagonal() + 1e-200).all():
+            if (pivots**2 > 1e-14 * self.information.diagonal() + 1e-80).all():
                 self.root = np.linalg.inv(self._lower)
         except np.linalg.LinAlgError:
             pass

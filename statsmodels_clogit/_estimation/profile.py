@@ -78,6 +78,7 @@ class _Side:
 
     def crossing(self, inside: float, point: Point, step: float, target: float) -> float:
         """Find where the root reaches ``target``: Newton steps, kept within a bracket."""
+        step = min(step, 10 + abs(inside))  # a flat top makes the Wald step useless
         origin, outside, place = inside, np.inf, inside + step
         near = point
         for _ in range(100):

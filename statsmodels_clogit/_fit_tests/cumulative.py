@@ -12,7 +12,8 @@ from .common import NotApplicable, Outcome, Resampling, monte_carlo_pvalue
 
 SHOWN_PATHS = 20
 _SHOWN_POINTS = 2000
-_TILE_VALUES = 2**15
+_TILE_VALUES = 2**16
+_MULTIPLIER_VALUES = 2**25  # drawn at once; wide batches make each look-up of a set count
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ class _Process:
 def cumulative_test(point: Point, values: Array, resampling: Resampling) -> tuple[Outcome, Paths]:
     """Test the residuals cumulated over ``values``."""
     weights = point.objective.sets.set_weights
-    width = 32 if len(weights) > 4096 else 128
+    width = int(np.clip(_MULTIPLIER_VALUES // len(weights), SHOWN_PATHS, 125))
     process = _Process(point, values, width)
     supremum, path = process.run(weights[:, None], 1)
     shown = np.linspace(0, len(path) - 1, min(len(path), _SHOWN_POINTS)).astype(np.intp)

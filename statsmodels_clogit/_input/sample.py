@@ -16,8 +16,8 @@ from .coding import Coding
 from .rows import Rows
 from .table import Table
 
-_CONSTANT = "not identified: it is constant within every set"
-_ALIASED = "not identified: within sets it is a combination of earlier columns"
+_CONSTANT = "not identified: constant within every set"
+_ALIASED = "not identified: within sets, a combination of earlier columns"
 
 
 @dataclass(frozen=True)
@@ -124,14 +124,23 @@ def _arrange(rows: Rows, x: Array) -> Sets:
 def _count(rows: Rows) -> dict[str, int]:
     sizes = np.bincount(rows.codes)
     cases = np.bincount(rows.codes[rows.y])
+    copies = rows.counts
     counts = {
-        "rows": sizes @ rows.counts,
-        "groups": rows.counts.sum(),
-        "cases": cases @ rows.counts,
+        "rows": (sizes * copies).sum(),
+        "groups": copies.sum(),
+        "cases": (cases * copies).sum(),
         "min_size": sizes.min(),
         "max_size": sizes.max(),
     }
     return {key: int(count) for key, count in counts.items()}
+
+
+def omissions(omitted: dict[Any, str]) -> list[str]:
+    """Name the omitted columns, once for each reason."""
+    return [
+        f"{listing([name for name in omitted if omitted[name] == why], 20)} ({why})"
+        for why in dict.fromkeys(omitted.values())
+    ]
 
 
 def warn_of_dropped_sets(rows: Rows) -> None:
@@ -152,12 +161,12 @@ def identify(
     omitted: dict[Any, str] = {}
     if coding is not None:
         single = [code for code, f in coding.factors.items() if f.levels and len(f.levels) == 1]
-        omitted = dict.fromkeys(single, "not identified: it has one level in the rows used")
+        omitted = dict.fromkeys(single, "not identified: one level in the rows used")
     if x.shape[1]:
         sets, basis = orthonormalize(_arrange(rows, x), x)
         for j in sorted(set(range(len(columns))) - set(basis.kept.tolist())):
             omitted[columns[j]] = _CONSTANT if basis.constant[j] else _ALIASED
-    reasons = "; ".join(f"{name!r} is {why}" for name, why in list(omitted.items())[:10])
+    reasons = "; ".join(omissions(omitted))
     if not x.shape[1] or not len(basis.kept):
         raise ValueError(
             f"No covariate is left: {reasons or 'exog has no columns'}. A covariate must vary "

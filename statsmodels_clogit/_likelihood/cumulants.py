@@ -9,7 +9,7 @@ from .law import Law, pairs
 from .layout import Frame
 from .sets import Sets
 
-_KEPT_CELLS = 2**18  # up to this size the laws are stored, and above it computed again
+_KEPT_VALUES = 600_000  # the laws of a design up to this size are stored, not computed again
 
 
 class Cumulants:
@@ -21,7 +21,7 @@ class Cumulants:
 
     def __init__(self, sets: Sets, theta: Array) -> None:
         self.sets, self.theta = sets, theta
-        small = sets.cells * max(sets.width, 8) <= 8 * _KEPT_CELLS
+        small = sets.cells * max(sets.width, 8) <= _KEPT_VALUES
         self._laws = list(sets.laws(theta)) if small else None
         self.loglik = 0.0
         self.score = np.zeros(sets.width)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._types import Array
-from .law import Block, Law
+from .law import Block, Law, flat
 
 
 class OneCaseLaw(Law):
@@ -23,6 +23,10 @@ class OneCaseLaw(Law):
         self.scores = -np.einsum("pnb,nb->pb", block.x, chance)
         self.atoms = block.x + self.scores[:, None, :]
         self.mass = self.weighted(chance)
+
+    def information(self) -> Array:
+        z = flat(self.atoms * np.sqrt(self.mass))
+        return z @ z.T  # BLAS does half the work when both factors are one array
 
     def set_information(self, k: int) -> Array:
         z = self.atoms[:k]

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from .._arguments import counted, level
-from .._input.sample import Layout
+from .._input.sample import Layout, omissions
 from .._types import Array
 
 
@@ -74,7 +74,7 @@ def dropped_notes(dropped: dict[str, int]) -> list[str]:
 def sample_notes(layout: Layout) -> list[str]:
     """Say what was left out, and what was added."""
     notes = dropped_notes(layout.dropped)
-    notes += [f"Omitted: {name} ({why})." for name, why in layout.omitted.items()]
+    notes += [f"Omitted: {text}." for text in omissions(layout.omitted)]
     if layout.weighting:
         notes.append(f"Sets have {' and '.join(layout.weighting)} weights.")
     if layout.has_offset:

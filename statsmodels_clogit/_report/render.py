@@ -80,7 +80,7 @@ def as_text(title: str, grids: list[Grid], notes: list[str]) -> str:
 
 def as_html(title: str, grids: list[Grid], notes: list[str]) -> str:
     """Return HTML. The classes stop notebooks from reading dollar signs as mathematics."""
-    out = ['<div class="tex2jax_ignore mathjax_ignore" style="max-width: 52em">']
+    out = ['<div class="tex2jax_ignore mathjax_ignore" style="max-width: 54em; overflow-x: auto">']
     for grid in grids:
         out.append('<table class="simpletable" style="width: 100%; margin-bottom: 0.8em">')
         if title and grid is grids[0]:
@@ -91,7 +91,7 @@ def as_html(title: str, grids: list[Grid], notes: list[str]) -> str:
             for j, cell in enumerate(row):
                 tag = "th" if grid.is_label(j) or (grid.header and i == 0) else "td"
                 side = "left" if grid.is_label(j) else "right"
-                style = f"text-align: {side}; padding: 0.15em 0.6em"
+                style = f"text-align: {side}; padding: 0.15em 0.6em; white-space: nowrap"
                 cells.append(f'<{tag} style="{style}">{html.escape(cell)}</{tag}>')
             out.append(f"<tr>{''.join(cells)}</tr>")
         out.append("</table>")
@@ -108,7 +108,7 @@ def escape_latex(text: str) -> str:
 
 def as_latex(title: str, grids: list[Grid], notes: list[str]) -> str:
     """Return LaTeX that needs no package."""
-    out = [r"\begin{center}"]
+    out = [r"\begin{center}\small"]
     if title:
         out.append(rf"\textbf{{{escape_latex(title)}}}\par\smallskip")
     for grid in grids:

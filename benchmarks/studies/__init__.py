@@ -1,0 +1,1 @@
+"""Simulation studies. Each module has ``tables(run)``, which yields Markdown."""

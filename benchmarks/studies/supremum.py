@@ -1,0 +1,55 @@
+"""Arbogast and Lin, Table 1: size and power of the supremum tests."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import statsmodels_clogit as smc
+
+from .report import Run, pvalue, rejections, table
+
+# By beta and sets: the Wald test's power, then size and power of each supremum test
+PUBLISHED = {
+    (0.05, 25): (0.056, 0.055, 0.050, 0.038, 0.050, 0.051, 0.049),
+    (0.05, 50): (0.086, 0.054, 0.060, 0.049, 0.064, 0.055, 0.055),
+    (0.05, 100): (0.120, 0.043, 0.055, 0.043, 0.066, 0.040, 0.060),
+    (0.05, 300): (0.253, 0.043, 0.110, 0.052, 0.059, 0.046, 0.110),
+    (0.1, 25): (0.107, 0.053, 0.064, 0.046, 0.049, 0.051, 0.065),
+    (0.1, 50): (0.195, 0.060, 0.088, 0.046, 0.079, 0.056, 0.084),
+    (0.1, 100): (0.355, 0.044, 0.128, 0.050, 0.086, 0.041, 0.129),
+    (0.1, 300): (0.769, 0.047, 0.393, 0.055, 0.160, 0.045, 0.386),
+    (0.2, 25): (0.370, 0.049, 0.165, 0.046, 0.121, 0.044, 0.158),
+    (0.2, 50): (0.677, 0.054, 0.351, 0.036, 0.233, 0.056, 0.322),
+    (0.2, 100): (0.932, 0.053, 0.625, 0.061, 0.442, 0.049, 0.611),
+    (0.2, 300): (1.0, 0.033, 0.986, 0.048, 0.840, 0.033, 0.986),
+    (0.25, 25): (0.599, 0.049, 0.265, 0.036, 0.179, 0.042, 0.268),
+    (0.25, 50): (0.892, 0.056, 0.555, 0.046, 0.434, 0.053, 0.547),
+    (0.25, 100): (0.993, 0.047, 0.830, 0.052, 0.749, 0.043, 0.870),
+    (0.25, 300): (1.0, 0.034, 1.0, 0.046, 0.987, 0.035, 1.0),
+}
+
+
+def trial(rng: np.random.Generator, beta: float, n_sets: int) -> list[float]:
+    """Return the p-values of one sample, fitted with the square of x2 and without it."""
+    data = smc.simulate.arbogast_lin(n_sets, beta, rng=rng)
+    x = np.column_stack([data["x1"], data["x2"], data["x2"] ** 2])
+    y, groups = data["y"].to_numpy(), data["set"].to_numpy()
+    fits = [smc.CLogit(y, x[:, :p], groups, penalty=None).fit() for p in (3, 2)]
+    return [
+        fits[0].pvalues[2],
+        *(pvalue(fit.test_cumulative_residuals, "x2", rng=rng) for fit in fits),
+        *(pvalue(fit.test_link, rng=rng) for fit in fits),
+        *(pvalue(fit.test_omnibus, rng=rng) for fit in fits),
+    ]
+
+
+def tables(run: Run) -> Iterator[str]:
+    """Yield the table."""
+    rows = [
+        [*key, *map(rejections, run(trial, key, 1000).T, published)]
+        for key, published in PUBLISHED.items()
+    ]
+    tests = [
+        f"{test}, {kind}" for test in ("Form", "Link", "Omnibus") for kind in ("size", "power")
+    ]
+    yield table("Arbogast and Lin, Table 1", ["β", "Sets", "Wald, power", *tests], rows)
