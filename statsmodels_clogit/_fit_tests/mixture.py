@@ -7,16 +7,28 @@ from scipy.optimize import brentq
 from .._types import Array
 
 
-def mixture_sf(x: float, weights: Array, noncentral: Array | None = None) -> float:
-    """Return P(sum of weights_j chi-square(1) > x), to a small relative error in the tail.
+def mixture_sf(
+    x: float, weights: Array, means: Array | None = None, third: Array | None = None
+) -> float:
+    """Return P(w'w > x) for independent normal w_j with variances ``weights``.
 
-    ``noncentral`` is each term's weight times its squared mean. The Laplace transform is
-    inverted along a ray from its saddle point, where the integrand hardly oscillates.
+    The Laplace transform is inverted along a ray from its saddle point, where the integrand
+    hardly oscillates, so the error is small even relative to a far tail. ``third`` gives w
+    that tensor of third cumulants, through the first Edgeworth term.
     """
     if x <= 0:
         return 1.0
-    shifts = np.zeros(len(weights)) if noncentral is None else noncentral / x
-    weights = weights / x
+    means = np.zeros(len(weights)) if means is None else means / np.sqrt(x)
+    weights, shifts = weights / x, means**2
+
+    def edgeworth(s: complex) -> complex:
+        if third is None:
+            return 1
+        pull = 2 * s / (1 - 2 * s * weights)
+        h = pull * means
+        return complex(
+            1 + (third @ h @ h + 3 * np.einsum("abb->ab", third) @ pull) @ h / x**1.5 / 6
+        )
 
     def exponent(s: complex) -> complex:
         rest = 1 - 2 * s * weights
@@ -40,7 +52,7 @@ def mixture_sf(x: float, weights: Array, noncentral: Array | None = None) -> flo
 
     def integrand(t: float) -> float:
         s = saddle + t * ray
-        return float((np.exp(exponent(s) - peak) * ray / s).imag)
+        return float((np.exp(exponent(s) - peak) * edgeworth(s) * ray / s).imag)
 
     tail = np.exp(peak) * quad(integrand, 0, np.inf, epsabs=0, epsrel=1e-9, limit=200)[0] / np.pi
     return float(np.clip(tail if upper else 1 + tail, 0, 1))

@@ -18,7 +18,8 @@ def spline_power(
     """Return the power when ``added`` joins the predictor, with ``growth`` times the sets.
 
     The test is built where the null model would settle under the alternative. Its
-    components are then normal, with the mean and variance that the alternative gives them.
+    components then have the mean and variance that the alternative gives them. Their
+    skewness counts too: a few extreme values of z can otherwise overstate power by 0.04.
     """
     sets = point.objective.sets
     truth = Cumulants(shifted(sets, added), point.theta)
@@ -34,4 +35,5 @@ def spline_power(
     scaled = np.sqrt(test.weights)[:, None] * test.contrasts
     mean = np.sqrt(growth) * scaled @ (test.at.score - truth.score)
     values, vectors = np.linalg.eigh(scaled @ truth.information @ scaled.T)
-    return mixture_sf(chdtri(test.df, alpha), np.maximum(values, 0), (mean @ vectors) ** 2)
+    third = truth.third(vectors.T @ scaled) / np.sqrt(growth)
+    return mixture_sf(chdtri(test.df, alpha), np.maximum(values, 0), mean @ vectors, third)

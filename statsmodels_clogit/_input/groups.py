@@ -24,7 +24,7 @@ def factorize(values: pd.Series) -> tuple[Array, pd.Index]:
         codes, labels = pd.factorize(values)
     if isinstance(labels, pd.CategoricalIndex):
         labels = labels.categories[labels.codes]
-    return codes, pd.Index(labels, name=values.name, tupleize_cols=False)
+    return codes, pd.Index(labels, name=values.name, tupleize_cols=False).infer_objects()
 
 
 def _check_spelling(codes: Array, labels: pd.Index, y: Array | None) -> None:

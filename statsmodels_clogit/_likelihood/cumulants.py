@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from .._types import Array
-from .law import Law, pairs
+from .law import Law, pair_index, pairs
 from .layout import Frame
 from .sets import Sets
 
@@ -36,6 +36,11 @@ class Cumulants:
 
     def _rotated(self, matrix: Array) -> Iterator[Law]:
         return (law.rotated(matrix) for _, law in self._each())
+
+    def third(self, matrix: Array) -> Array:
+        """Return K3 as a full tensor."""
+        k = len(matrix)
+        return np.asarray(sum(law.third(k) for law in self._rotated(matrix)))[pair_index(k)]
 
     def third_trace(self, matrix: Array) -> Array:
         """Return the trace of K3[r] for each r."""

@@ -63,9 +63,6 @@ class SmoothFit:
     ----------
     variable : str
         The variable's name.
-    curve : DataFrame
-        ``odds_ratio`` with its band, ``lower`` and ``upper``, indexed by the variable. The
-        band is pointwise, from the inverse of the penalised information.
     reference : float
         The value at which the odds ratio is 1.
     df, ridge : float
@@ -85,7 +82,7 @@ class SmoothFit:
     """
 
     variable: str
-    curve: pd.DataFrame
+    _curve: dict[str, list[Any]]
     reference: float
     df: float
     ridge: float
@@ -93,6 +90,14 @@ class SmoothFit:
     note: str
     _rug: Array
     _title: str
+
+    @property
+    def curve(self) -> pd.DataFrame:
+        """``odds_ratio`` with its band, ``lower`` and ``upper``, indexed by the variable.
+
+        The band is pointwise, from the inverse of the penalised information.
+        """
+        return pd.DataFrame.from_dict(self._curve, orient="tight")
 
     def __repr__(self) -> str:
         text = f"<SmoothFit of {self.variable}: df={self.df:.4g}, llf={self.llf:.4f}>"

@@ -14,6 +14,7 @@ from .._input.sample import Layout
 from .._input.stored import load_layout, store_layout
 from .._report.summary import Report, Summary
 from .._types import Array
+from .saving import FORMAT_VERSION, current
 from .wording import coefficient_tables, ratio_frame, sample_facts, sample_notes, wald_limits
 
 
@@ -28,13 +29,6 @@ def label_columns(layout: Layout, values: Array, columns: Any = None) -> Any:
 
 class Estimate:
     """Coefficients with a covariance, from an estimator other than `CLogit.fit`.
-
-    Attributes
-    ----------
-    params, bse : Series or ndarray
-        The coefficients and their standard errors.
-    replicates : DataFrame, ndarray or None
-        The refits behind a resampled estimate, one in each row; NaN where not finite.
 
     Examples
     --------
@@ -60,10 +54,24 @@ class Estimate:
         self._layout, self._title, self._notes = layout, title, notes
         self._params, self._covariance, self._replicates = params, covariance, replicates
         self._bse = np.sqrt(np.diag(covariance))
-        self.params, self.bse = label_columns(layout, params), label_columns(layout, self._bse)
-        self.replicates: Any = replicates
-        if replicates is not None and layout.labelled:
-            self.replicates = pd.DataFrame(replicates, units, layout.names)
+        self._units = None if units is None else units.tolist()
+
+    @property
+    def params(self) -> Any:
+        """The coefficients."""
+        return label_columns(self._layout, self._params.copy())
+
+    @property
+    def bse(self) -> Any:
+        """Their standard errors."""
+        return label_columns(self._layout, self._bse.copy())
+
+    @property
+    def replicates(self) -> Any:
+        """The refits behind a resampled estimate, one in each row and NaN where not finite."""
+        if self._replicates is None or not self._layout.labelled:
+            return self._replicates
+        return pd.DataFrame(self._replicates, self._units, self._layout.names)
 
     @classmethod
     def _from_theta(
@@ -75,9 +83,13 @@ class Estimate:
         return cls(layout, inverse @ found.theta, covariance, title, notes, replicates, units)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_layout": store_layout(self._layout)}
+        return vars(self) | {
+            "_layout": store_layout(self._layout),
+            "format_version": FORMAT_VERSION,
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        state = current(state)
         vars(self).update(state | {"_layout": load_layout(state["_layout"])})
 
     def __repr__(self) -> str:

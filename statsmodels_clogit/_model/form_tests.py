@@ -266,7 +266,7 @@ class FormTests(FitTestBase):
         errors = np.linalg.norm(contrasts @ found.root, axis=1)
         return SmoothFit(
             variable.name,
-            grid.frame(contrasts @ found.coefficients, errors, alpha),
+            grid.frame(contrasts @ found.coefficients, errors, alpha).to_dict("tight"),
             grid.reference,
             found.df,
             found.ridge,

@@ -179,7 +179,16 @@ class LikelihoodBase(GenericLikelihoodModel):
         return weights * (point.cumulants.set_logliks() + penalty / weights.sum())
 
     def nloglikeobs(self, params: Any) -> Array:
-        """Return the negative of ``loglikeobs``."""
+        """Return the negative of ``loglikeobs``.
+
+        Examples
+        --------
+        >>> import statsmodels_clogit as smc
+        >>> df = smc.datasets.infert.load_pandas().data
+        >>> model = smc.clogit("case ~ spontaneous + induced", df, "stratum")
+        >>> round(float(model.nloglikeobs([2, 1]).sum()), 4)
+        63.2065
+        """
         return -self.loglikeobs(params)
 
     def score_obs(self, params: Any) -> Array:

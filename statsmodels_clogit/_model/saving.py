@@ -1,8 +1,8 @@
 """The saved form of models and results.
 
 A pickle holds a call of ``load`` on plain data, so this module's path and that function's
-name must stay. To change the data, raise ``FORMAT_VERSION``, migrate older states at the top
-of ``load``, and add a fixture of the new version to the tests.
+name must stay. To change the data, raise ``FORMAT_VERSION``, migrate older states in
+``current``, and add a fixture of the new version to the tests.
 """
 
 from typing import Any
@@ -25,17 +25,23 @@ def reduce(model: Any, record: State | None = None, wrapped: bool = False) -> tu
     return load, (state,)
 
 
+def current(state: State) -> State:
+    """Return a saved state in this release's format."""
+    if state["format_version"] > FORMAT_VERSION:
+        raise ValueError(
+            f"This file has format version {state['format_version']}, and this release reads up "
+            f"to version {FORMAT_VERSION}. Upgrade statsmodels_clogit."
+        )
+    return state
+
+
 def load(state: State) -> Any:
     """Rebuild a model, or results."""
     from .core import Record  # these modules import this one
     from .model import CLogit
     from .results import CLogitResults, CLogitResultsWrapper
 
-    if state["format_version"] > FORMAT_VERSION:
-        raise ValueError(
-            f"This file has format version {state['format_version']}, and this release reads up "
-            f"to version {FORMAT_VERSION}. Upgrade statsmodels_clogit."
-        )
+    state = current(state)
     layout = load_layout(state["layout"])
     sample = None if state["sample"] is None else load_sample(layout, state["sample"])
     model = CLogit._assemble(layout, sample, state["penalty"])

@@ -1,0 +1,21 @@
+"""Settings shared by the tests and the examples in docstrings and docs."""
+
+import matplotlib
+import pytest
+from matplotlib import pyplot
+
+matplotlib.use("Agg")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--tiny", type=int, default=200, help="tiny samples to fit; the full run is 2000"
+    )
+
+
+@pytest.fixture(autouse=True)
+def _scratch(tmp_path, monkeypatch):
+    """Let examples save files and open figures without leaving any behind."""
+    monkeypatch.chdir(tmp_path)
+    yield
+    pyplot.close("all")
