@@ -7,7 +7,7 @@ version and a migration (see ``_model/saving.py``).
 
 import importlib
 import pickle
-from dataclasses import fields
+from dataclasses import fields, replace
 from types import ModuleType
 from typing import Any
 
@@ -163,7 +163,7 @@ def store_layout(layout: Layout) -> State:
 def load_layout(state: State) -> Layout:
     """Read what ``store_layout`` wrote."""
     coding = None if state["coding"] is None else _load_coding(state["coding"])
-    return Layout(**state | {"basis": Basis(**state["basis"]), "coding": coding})
+    return replace(Layout(**state), basis=Basis(**state["basis"]), coding=coding)
 
 
 def store_sample(sample: Sample) -> State:

@@ -93,7 +93,7 @@ class Table:
 
     def column(self, spec: Any, role: str) -> pd.Series:
         """Return the values of a column name, Series or array, named for use in messages."""
-        name = role
+        name: Any = role
         if pd.api.types.is_scalar(spec):
             if not self.has(spec):
                 if self.frame is None:

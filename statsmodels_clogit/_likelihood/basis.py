@@ -5,6 +5,7 @@ near-collinear columns (a year and its square) affect convergence or tolerances.
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class Basis:
 
 def triangle(sets: Sets) -> Array:
     """Return R from a QR decomposition of the within-set differences, per row."""
-    factor = np.zeros((sets.width, sets.width))
+    factor: Any = np.zeros((sets.width, sets.width))
     for block in sets.blocks:
         x = flat(block.x)
         step = max(1024, 4 * sets.width)  # short panels stay in cache
@@ -49,7 +50,7 @@ def triangle(sets: Sets) -> Array:
 def _quick_triangle(sets: Sets) -> Array | None:
     """Return the same from the Gram matrix, if that loses few digits."""
     with np.errstate(all="ignore"):
-        gram = sum(flat(b.x) @ flat(b.x).T for b in sets.blocks) / sets.cells
+        gram = np.asarray(sum(flat(b.x) @ flat(b.x).T for b in sets.blocks)) / sets.cells
         try:
             factor = np.linalg.cholesky(gram).T
         except np.linalg.LinAlgError:

@@ -81,7 +81,10 @@ class ResultsCore(GenericLikelihoodModelResults):
         self.cov_kwds = {"n_groups": record.n_clusters} if record.n_clusters else {}
         self.converged = record.solved and not record.infinite.any()
         self.omitted, self.dropped = dict(layout.omitted), dict(layout.dropped)
-        self.mle_retvals = {"converged": self.converged, "iterations": record.iterations}
+        self.mle_retvals: dict[str, Any] = {
+            "converged": self.converged,
+            "iterations": record.iterations,
+        }
         self.mle_settings = {"optimizer": record.method}
 
     def _errors(self, contrasts: Array) -> Array:

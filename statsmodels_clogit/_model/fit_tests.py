@@ -44,8 +44,8 @@ class FitTests(FormTests):
         Parameters
         ----------
         method : {"chi2", "bootstrap"}
-            The chi-square p-value is too small in the far tail when there are few sets for
-            the degrees of freedom. Use the bootstrap below about 20 sets for each.
+            The chi-square p-value can be too small near 0.01 and below. Use the bootstrap
+            there, and with rare or very skewed covariates.
         names : str or list of str, optional
             Test only these coefficients or terms. The limit is 64 columns.
         n_resamples, rng, n_jobs, progress
