@@ -22,7 +22,7 @@ SCIPY_METHODS = {
     "powell": "Powell",
 }
 _PATIENCE = 12  # unpenalised iterations, after which divergence is suspected
-_SEARCHED_VALUES = 1_000_000  # largest design in which other maxima are looked for
+_SEARCHED_VALUES = 1_000_000  # largest design in which speculative starts are tried
 
 
 @dataclass(frozen=True)
@@ -46,26 +46,48 @@ class Fit:
         return np.eye(len(self.point.theta)) if self.limit is None else self.limit.identified
 
 
+def _farther_starts(point: Point, directions: Array | None) -> list[Array]:
+    """Walk from a penalised maximum up the likelihood, and return places to start again.
+
+    Along the walk the gains shrink steadily, unless a few extreme rows were hiding the rest.
+    Then they grow again once those rows are fitted, and another maximum is likely there.
+    """
+    sets = point.objective.sets
+    at = replace(point.objective, jeffreys=False)(point.theta)
+    path, values = [at.theta], [at.value]
+    while len(path) < 50 and at.cumulants.loglik < -0.02:
+        step = maximize(at.objective, at, directions=directions, maxiter=1, tolerance=1e-7)
+        if not step.iterations:
+            break
+        at = step.point
+        path.append(at.theta)
+        values.append(at.value)
+    gains = np.append(np.diff(values), 0)
+    bursts = (gains[1:-1] > np.maximum(gains[:-2], 1e-3)) & (gains[1:-1] >= gains[2:])
+    places = {int(i) + 2 for i in np.flatnonzero(bursts)}
+    if sets.cells * sets.width > _SEARCHED_VALUES:
+        return [path[i] for i in sorted(places)]
+    places |= {min(i, len(path) - 1) for i in (2, 6)}
+    free = point.theta if directions is None else directions @ (point.theta @ directions)
+    return [*(path[i] for i in sorted(places)), point.theta + 4 * free]
+
+
 def highest(
     solution: Solution, directions: Array | None = None, tolerance: float = TOLERANCE
 ) -> Solution:
     """Look for a higher maximum of the Jeffreys objective than the one found.
 
-    Near separation there can be several. The others lie farther out, where the likelihood
-    pulls, so the search starts again from there. It is skipped when that pull is weak.
+    There can be several where the sets that hold most of the information are separated: in a
+    small sample, or at an extreme value. The penalty then holds back a squared score of at
+    least a third of the information, as for one pair. With much less, there is no search.
     """
-    point = solution.point
-    objective, sets = point.objective, point.objective.sets
+    point, objective = solution.point, solution.point.objective
     if not (objective.jeffreys and solution.converged):
         return solution
     pull = whitener(point, directions) @ point.cumulants.score
-    if pull @ pull < 0.5 or sets.cells * sets.width > _SEARCHED_VALUES or proves_finite(point):
+    if pull @ pull < 0.2 or proves_finite(point):
         return solution
-    likelihood = replace(objective, jeffreys=False)
-    near = maximize(likelihood, point.theta, directions=directions, maxiter=2).point
-    far = maximize(likelihood, near, directions=directions, maxiter=4).point
-    free = point.theta if directions is None else directions @ (point.theta @ directions)
-    for start in (near.theta, far.theta, point.theta + 4 * free):
+    for start in _farther_starts(point, directions):
         other = maximize(objective, start, directions=directions, tolerance=1e-2).point
         if other.value > solution.point.value + 1e-9:
             better = maximize(objective, other, directions=directions, tolerance=tolerance)

@@ -127,6 +127,18 @@ def test_the_higher_of_two_maxima_is_found():
     assert model.fit().llf_penalized >= values.max()
 
 
+@pytest.mark.parametrize("extreme", [999, 99_999])
+@pytest.mark.parametrize("separated_too", [False, True])
+def test_an_extreme_value_does_not_trap_the_fit(extreme, separated_too):
+    data = infert().assign(rare=lambda d: d.case * (d.stratum > 80))
+    formula = INFERT + " + rare" * separated_too
+    want = fit(formula, data[data.stratum != 1], "stratum", {"inference": "profile"})
+    data.loc[0, "spontaneous"] = extreme  # a case, whose set then says nothing
+    result = fit(formula, data, "stratum", {"inference": "profile"})
+    assert_allclose(result.params, want.params, atol=1e-7)
+    assert_allclose(result.conf_int(), want.conf_int(), atol=1e-6)
+
+
 def test_tiny_and_separated_samples_converge(request):
     count, separated = request.config.getoption("--tiny"), 0
     for seed in range(count):
