@@ -10,6 +10,7 @@ import patsy
 
 from .._arguments import listing
 from .._types import Array
+from .expressions import Expression
 from .factors import Factor, apply, learn
 from .formula import Formula
 from .table import is_missing, plain, require_finite, take
@@ -61,8 +62,6 @@ class Coding:
         pieces = [p for p in self.pieces if only is None or only in self.variables(p.term)]
         values = {}
         for code in dict.fromkeys(code for piece in pieces for code in piece.factors):
-            if not data.keys() >= set(formula.uses[code]):  # only in omitted terms
-                continue
             factor = self.factors[code]
             if not factor.rowwise:
                 raise ValueError(
@@ -70,7 +69,7 @@ class Coding:
                     "Use center(), standardize() or fixed cut points, or make it a column."
                 )
             try:
-                values[code] = apply(factor, _pick(data, formula.uses[code]), formula.constants, n)
+                values[code] = apply(factor, expression(formula, code, data, n))
             except ValueError as error:
                 if not lost:
                     raise
@@ -98,16 +97,17 @@ class Unavailable:
         raise LookupError("not available")
 
 
-def _pick(data: dict[str, Any], names: list[str]) -> dict[str, Any]:
-    return {name: data[name] for name in names}
+def expression(formula: Formula, code: str, data: dict[str, Any], n: int) -> Expression:
+    """Return a piece of the formula on complete, plain rows."""
+    used = {name: data[name] for name in formula.uses[code]}
+    return Expression(code, formula.sources[code], used, formula.constants, n)
 
 
 def missing_masks(variables: dict[str, Any]) -> dict[Any, Array]:
-    """Mark each variable's missing rows. A whole frame is checked through what is made of it."""
+    """Mark each variable's missing rows."""
     return {
         name: is_missing(v) if isinstance(v, pd.Series) else pd.isna(v).any(axis=1)
         for name, v in variables.items()
-        if not isinstance(v, pd.DataFrame)
     }
 
 
@@ -117,7 +117,7 @@ def plain_rows(variables: dict[str, Any], positions: Array) -> dict[str, Any]:
     for name, values in data.items():
         if isinstance(values, pd.Series):
             data[name] = values = plain(values)
-            if values.dtype == float:
+            if values.dtype.kind == "f":
                 require_finite(values.to_numpy(), name)
     return data
 
@@ -164,8 +164,7 @@ def learn_coding(
     """Fit a formula to complete rows, and return its coding, columns and column names."""
     factors, values, examples, widths = {}, {}, {}, {}
     for code in formula.factors:
-        used = _pick(data, formula.uses[code])
-        factors[code], values[code], contrast = learn(code, used, formula.constants, n, repeats)
+        factors[code], values[code], contrast = learn(expression(formula, code, data, n), repeats)
         levels = factors[code].levels
         if levels is None:
             examples[code], widths[code] = values[code][:, :1].T, len(values[code])

@@ -2,7 +2,9 @@
 
 import ast
 import builtins
+from collections import ChainMap
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +22,7 @@ DEFAULT_NAMES: dict[str, Any] = {
     **{name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt")},
     **{name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__},
 }
+_MISSING_VALUE_TOOLS = {"fillna", "isna", "isnull", "notna", "notnull", "isnan", "nan_to_num"}
 _HINTS = {
     "offset": "Pass offset= instead.",
     "cluster": "Pass cov_type='cluster' and cov_kwds={'groups': ...} to fit() instead.",
@@ -33,14 +36,15 @@ _HINTS = {
 class Formula:
     """A formula's outcome, its terms as tuples of factor code, and its strata.
 
-    ``uses`` gives the row variables of each piece of code, and ``constants`` the other
-    names that were taken from the caller.
+    For each piece of code, ``sources`` gives what to evaluate and ``uses`` its row variables.
+    ``constants`` holds the other names that were taken from the caller.
     """
 
     text: str
     outcome: str
     terms: list[tuple[str, ...]]
     strata: list[str]
+    sources: dict[str, str]
     uses: dict[str, list[str]]
     constants: dict[str, Any]
 
@@ -110,22 +114,66 @@ def _split_strata(description: patsy.ModelDesc) -> tuple[list[tuple[str, ...]], 
 
 def _row_variable(value: Any, name: str, table: Table) -> Any:
     """Return a private copy of an outside value if it has an entry for each row."""
-    if isinstance(value, pd.DataFrame):
-        return table.aligned(value, name).reset_index(drop=True).copy()
+    if isinstance(value, pd.DataFrame) and len(value) == table.n:
+        return table.aligned(value, name).to_numpy(dtype=float, copy=True)
     listed = isinstance(value, list | np.ndarray | pd.Categorical) and np.ndim(value) > 0
     if listed and len(value) == table.n and np.ndim(value) == 2:
-        return np.array(value)
-    if (listed and len(value) == table.n) or (
-        isinstance(value, pd.Series) and len(value) >= table.n
-    ):
+        return np.array(value, dtype=float)
+    indexed = isinstance(value, pd.Series) and len(value) >= table.n
+    if indexed or (listed and len(value) == table.n):
         return table.column(value, name).rename(name).copy()
     return None
 
 
-def _resolve(code: str, table: Table, namespace: Any, constants: dict[str, Any]) -> list[str]:
-    """Put the row variables of some code in the table and the rest in ``constants``."""
-    root = syntax(code)
-    nodes = list(ast.walk(root))
+class _Folder(ast.NodeTransformer):
+    """Evaluates what is taken from the caller's pandas objects, such as ``df.x.std()``, at once.
+
+    Each such part then stands as Q("its code"), so the objects are neither cut to the rows in
+    use nor kept.
+    """
+
+    def __init__(self, table: Table, namespace: Any) -> None:
+        self.table, self.namespace = table, namespace
+        self.found: dict[str, Any] = {}
+
+    def visit(self, node: ast.AST) -> Any:
+        root = node
+        while isinstance(root, ast.Attribute | ast.Subscript | ast.Call):
+            root = root.func if isinstance(root, ast.Call) else root.value
+        outside = self.namespace.get(root.id) if isinstance(root, ast.Name) else None
+        uses_data = any(self.table.has(column_name(part)) for part in ast.walk(node))
+        if root is node or uses_data or not isinstance(outside, pd.DataFrame | pd.Series):
+            return self.generic_visit(node)
+        code = ast.unparse(node)
+        try:
+            self.found[code] = patsy.EvalEnvironment([self.namespace, DEFAULT_NAMES]).eval(code)
+        except (AttributeError, LookupError, NameError) as error:
+            raise ValueError(f"{code} cannot be evaluated: {error!r}") from error
+        return ast.Call(ast.Name("Q"), [ast.Constant(code)], [])
+
+
+def _check_syntax(code: str, nodes: list[ast.AST]) -> None:
+    for node in nodes:
+        if isinstance(node, ast.Lambda | ast.comprehension):
+            raise ValueError(f"{code} has a lambda or a comprehension. Define a function for it.")
+        if getattr(node, "attr", None) in _MISSING_VALUE_TOOLS:
+            raise ValueError(
+                f"{code} handles missing values, but their rows are dropped before the formula "
+                "is evaluated. Make it a column of the data."
+            )
+
+
+def _resolve(
+    code: str, table: Table, namespace: Any, constants: dict[str, Any]
+) -> tuple[str, list[str]]:
+    """Return the source of some code and its row variables, which are put in the table.
+
+    Its other outside names are put in ``constants``.
+    """
+    folder = _Folder(table, namespace)
+    root = folder.visit(syntax(code))
+    namespace, nodes = ChainMap(folder.found, namespace), list(ast.walk(root))
+    _check_syntax(code, nodes)
     functions = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
     settings = {id(node.value) for node in nodes if isinstance(node, ast.keyword)}
     used = []
@@ -144,14 +192,15 @@ def _resolve(code: str, table: Table, namespace: Any, constants: dict[str, Any])
             table.variables[name] = value
             used.append(name)
         elif node is not root and name in namespace:
-            constants[name] = namespace[name]
+            value = namespace[name]
+            constants[name] = copy(value) if isinstance(value, list | dict | np.ndarray) else value
         elif node is root or not (name in DEFAULT_NAMES or hasattr(builtins, name)):
             if id(node) in functions:
                 hint = _HINTS.get(name, "Define or import it first.")
                 raise ValueError(f"The formula calls {name}(), which is not defined. {hint}")
             columns = [] if table.frame is None else list(table.frame.columns)
             raise unknown_column(name, columns, "The formula")
-    return list(dict.fromkeys(used))
+    return ast.unparse(root) if folder.found else code, list(dict.fromkeys(used))
 
 
 def parse(text: Any, table: Table, namespace: Any) -> Formula:
@@ -170,5 +219,7 @@ def parse(text: Any, table: Table, namespace: Any) -> Formula:
         raise ValueError(f"The formula {text!r} has no covariate. Sets have no intercept to fit.")
     constants: dict[str, Any] = {}
     codes = dict.fromkeys([left[0], *(code for term in terms for code in term)])
-    uses = {code: _resolve(code, table, namespace, constants) for code in codes}
-    return Formula(text, left[0], terms, strata, uses, constants)
+    sources, uses = {}, {}
+    for code in codes:
+        sources[code], uses[code] = _resolve(code, table, namespace, constants)
+    return Formula(text, left[0], terms, strata, sources, uses, constants)

@@ -9,7 +9,7 @@ import pandas as pd
 from .._arguments import listing
 from .._types import Array
 from .coding import Coding, missing_masks, plain_rows
-from .factors import NewlyMissing
+from .expressions import NewlyMissing
 from .groups import number_groups, per_set, set_name
 from .readers import as_matrix, labelled_frame
 from .sample import Layout, Sample
@@ -72,7 +72,7 @@ def read_new_rows(layout: Layout, exog: Any, offset: Any) -> NewRows:
     offset = layout.offset_name if offset is None else offset
     if offset is None and layout.has_offset:
         raise ValueError("The model has an offset. Give the new rows' with offset=, or offset=0.")
-    if offset is None or (isinstance(offset, int | float) and not table.has(offset)):
+    if offset is None or (isinstance(offset, int | float | np.number) and not table.has(offset)):
         values = np.full(table.n, float(offset or 0))
     else:
         values = numeric(table.column(offset, "offset"))
@@ -124,8 +124,8 @@ def curve_columns(
     """Return the columns at each of ``values``, and where interacting variables were held."""
     layout, coding, at = sample.layout, sample.layout.coding, at or {}
     partners: list[Any] = []
-    if variable.in_formula:
-        made_from = [layout.term_variables(term) for term in layout.terms]
+    if coding is not None and variable.in_formula:
+        made_from = [coding.variables(piece.term) for piece in coding.pieces]
         partners = [n for names in made_from if variable.name in names for n in names]
         partners = [name for name in dict.fromkeys(partners) if name != variable.name]
     if set(at) - set(partners):
@@ -146,4 +146,25 @@ def curve_columns(
         x = coding.build(plain_rows(data, np.arange(len(values))), len(values), variable.name)
     except NewlyMissing as found:
         raise ValueError(f"{listing(found.masks)} is not defined at some of the values.") from None
-    return x[:, layout.basis.kept], held
+    basis, changes = layout.basis, x - x[-1]
+    implied = changes[:, basis.kept] @ basis.inverse @ basis.coordinates
+    unknown = np.abs(changes - implied).max(axis=0) > 1e-6 * np.abs(x).max(axis=0) + 1e-9
+    unknown[basis.kept] = False
+    if unknown.any():
+        raise ValueError(
+            f"The odds ratio along {variable.name!r} is not identified: it depends on the omitted "
+            f"{listing(layout.columns[j] for j in np.flatnonzero(unknown))}."
+        )
+    return x[:, basis.kept], held
+
+
+def is_discrete(layout: Layout, variable: Variable, distinct: Array) -> bool:
+    """Tell whether a curve should show only the variable's own values."""
+    coding = layout.coding
+    factors = [] if coding is None else coding.factors.values()
+    return len(distinct) <= 8 or any(
+        coding
+        and coding.formula.uses[f.code] == [variable.name]
+        and len(f.levels or []) == len(distinct)
+        for f in factors
+    )

@@ -8,8 +8,9 @@ import pandas as pd
 
 from .._arguments import listing
 from .._types import Array
-from .coding import learn_coding, missing_masks, plain_rows
-from .factors import NewlyMissing, evaluate
+from .coding import expression, learn_coding, missing_masks, plain_rows
+from .expressions import NewlyMissing
+from .factors import unboxed
 from .formula import Formula, column_name, parse, syntax
 from .rows import Options, Rows, read_rows
 from .sample import Sample, identify, with_omitted
@@ -32,13 +33,19 @@ def _describe(table: Table, outcome: pd.Series, options: Options) -> dict[str, A
 
 def _outcome(formula: Formula, table: Table, masks: dict[Any, Array]) -> pd.Series:
     """Evaluate the left-hand side, with NaN where a variable of it is missing."""
-    name = column_name(syntax(formula.outcome))
+    name = column_name(syntax(formula.sources[formula.outcome]))
     if name is not None:
         return table.column(name, "The outcome")
     used = {name: table.variables[name] for name in formula.uses[formula.outcome]}
     lacking = [np.zeros(table.n, dtype=bool), *(masks[name] for name in used if name in masks)]
     known = np.flatnonzero(~np.logical_or.reduce(lacking))
-    value = evaluate(formula.outcome, plain_rows(used, known), formula.constants)
+    left = expression(formula, formula.outcome, plain_rows(used, known), len(known))
+    try:
+        left.check()
+    except NewlyMissing as found:
+        known = known[~np.logical_or.reduce(list(found.masks.values()))]
+        left = expression(formula, formula.outcome, plain_rows(used, known), len(known))
+    value = unboxed(left.evaluate())
     values = Table(len(known)).column(np.asarray(value), formula.outcome)
     return values.set_axis(known).reindex(range(table.n))
 
@@ -117,7 +124,7 @@ def read_arrays(endog: Any, exog: Any, options: Options) -> Sample:
         table = Table(len(x), endog.index if indexed else None)
     else:
         table = Table(len(frame), frame.index, frame)
-        roles = [options.offset, options.freq_weights, options.sample_weights]
+        roles = [endog, options.offset, options.freq_weights, options.sample_weights]
         roles += _group_names(table, options.groups) or []
         x, columns = as_matrix(frame.drop(columns=[name for name in roles if table.has(name)]))
     outcome = table.column(endog, "endog")

@@ -23,6 +23,7 @@ from .sample import Layout, Sample, restore
 from .table import Table
 
 State = dict[str, Any]
+_MAX_CONSTANT = 100  # a larger array of the caller's may be subjects' data, so it is not saved
 
 
 def field_values(instance: Any) -> State:
@@ -96,6 +97,8 @@ def _store_object(value: Any) -> str | bytes | None:
     """Store a caller's object apart, so that losing it loses only the prediction it serves."""
     if isinstance(value, ModuleType):
         return value.__name__
+    if isinstance(value, pd.DataFrame | pd.Series | np.ndarray) and value.size > _MAX_CONSTANT:
+        return None
     try:
         return pickle.dumps(value)
     except (pickle.PicklingError, AttributeError, TypeError, NotImplementedError):

@@ -204,7 +204,7 @@ def _decode(value: Any) -> Any:
 
 
 def plain(values: pd.Series) -> pd.Series:
-    """Convert a column with nothing missing to bool, int64, float64, objects or a categorical."""
+    """Convert a column with nothing missing to bool, int64, floats, objects or a categorical."""
     dtype = values.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         return values
@@ -215,6 +215,8 @@ def plain(values: pd.Series) -> pd.Series:
     if dtype.kind == "c":
         raise ValueError(f"{values.name!r} holds complex numbers. Give real ones.")
     target: Any = {"b": bool, "i": np.int64, "u": np.int64, "f": float}.get(dtype.kind)
+    if dtype.kind == "f" and dtype.itemsize == 4:
+        target = np.float32  # how to widen it depends on its use
     if dtype == np.uint64 and len(values) and values.max() >= 2**63:
         return values  # hashes that label sets
     if target is None:

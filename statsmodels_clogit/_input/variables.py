@@ -12,11 +12,11 @@ from .groups import number_groups, per_set
 from .readers import without_rows
 from .sample import Layout, Sample
 from .table import Table, is_missing, numeric, plain, require_finite, take, unknown_column
-from .text import numbers_as_text
+from .text import explain_text, numbers_as_text
 
 
 class NotNumeric(ValueError):
-    """A variable is a factor, so it has no functional form."""
+    """A variable is not numbers, so it has no functional form."""
 
 
 @dataclass(frozen=True)
@@ -67,10 +67,11 @@ def find_variable(sample: Sample, var: Any) -> Variable:
             "model again on the rows where it is known."
         )
     series = plain(series)
-    if series.dtype == "category" or (
-        series.dtype == object and not numbers_as_text(series.name, series.unique())
-    ):
-        raise NotNumeric(f"{series.name!r} is a factor, which has no functional form.")
+    if series.dtype.kind not in "biuf":
+        factor = f"{series.name!r} is a factor, which has no functional form."
+        spoilt = not in_formula and series.dtype == object
+        text = numbers_as_text(series.name, series.unique()) if spoilt else None
+        raise NotNumeric(explain_text(series) if series.dtype.kind in "Mm" else text or factor)
     values = numeric(series)
     require_finite(values, series.name)
     if in_formula:

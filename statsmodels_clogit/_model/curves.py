@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import strict
-from .._input.new_data import curve_columns, typical
+from .._input.new_data import curve_columns, is_discrete, typical
 from .._input.sample import Sample
 from .._input.variables import Variable
 from .._report import plots
@@ -35,7 +35,7 @@ class Grid:
                 distinct[0] if len(distinct) == 2 else typical(pd.Series(variable.values), repeats)
             )
         self.reference = float(reference)
-        if values is None and len(distinct) <= 8:
+        if values is None and is_discrete(sample.layout, variable, distinct):
             values = distinct
         elif values is None:
             values = np.union1d(np.linspace(distinct[0], distinct[-1], 200), [self.reference])

@@ -50,7 +50,75 @@ def test_the_callers_names_are_seen():
     ).fit()
     assert_allclose(result.params, want.params)
     assert_allclose(fit("y ~ twice(data.x)", data).params, fit("y ~ x", data).params / 2)
-    assert twice(outside).shape == (len(data),)
+    assert result.nobs == subset.sum() < len(outside)
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels_clogit.DroppedGroupsWarning")
+def test_outside_frames_are_read_whole():
+    data = study().assign(x=lambda d: d.x.mask(d.index < 5))
+    controls, subset = data[data.y == 0], data["set"] > 4
+    found = fit(
+        "y ~ I(z / data.z.std()) + I(data.x > 0) + bs(o, knots=controls.o.quantile([0.5]))",
+        data,
+        subset=subset,
+    )
+    formula = f"y ~ I(z / {data.z.std()}) + I(x > 0) + bs(o, knots=[{controls.o.median()}])"
+    assert_allclose(found.params, fit(formula, data, subset=subset).params)
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels_clogit.DroppedGroupsWarning")
+def test_a_comparison_does_not_hide_nan():
+    data = study(0, 80).assign(x=lambda d: d.x + 1.5)
+    assert_allclose(*(fit("y ~ I(log(x) > 0)", d).params for d in (data, data[data.x > 0])))
+
+
+@pytest.mark.parametrize("dtype", ["float32", "Float32", "float32[pyarrow]"])
+@pytest.mark.parametrize("term", ["I(z >= 2.1)", "I(z > 2.2)", "pd.cut(z, [0, 2.2, 5])"])
+def test_float32_meets_cut_points_as_written(term, dtype):
+    data = study().round({"z": 1})
+    assert_allclose(*(fit(f"y ~ {term}", d).params for d in (data, data.astype({"z": dtype}))))
+
+
+@pytest.mark.parametrize(
+    "term", ["I(x > x.median())", "x.clip(upper=x.mean() + x.std())", "x.rank()"]
+)
+def test_terms_that_depend_on_other_rows_do_not_predict(term):
+    for seed in range(8):
+        data = study(seed)
+        with pytest.raises(ValueError, match="depends on the other rows"):
+            fit(f"y ~ {term}", data).predict(data)
+    with pytest.raises(ValueError, match="ignore freq_weights"):
+        fit(f"y ~ {term}", data, freq_weights="w")
+
+
+def test_new_rows_get_the_fitted_categories():
+    data = study()
+    result = fit(
+        "y ~ f.cat.codes + I(f >= 'a')",
+        data.assign(f=pd.Categorical(data.f, ["c", "a", "b"], True)),
+    )
+    assert_allclose(result.predict(data[:9], which="linear"), result.predict(which="linear")[:9])
+
+
+def test_other_expressions():
+    data = study().assign(
+        k=lambda d: (2.5 * d.z).astype(int), day=lambda d: pd.to_datetime(300 * d.z, unit="D")
+    )
+    want = fit("y ~ x", data.assign(x=data.x * data.e * (data.k % 2))).params
+    assert_allclose(fit("C(y) ~ I((e & k) * x)", data).params, want)
+    assert_allclose(
+        smc.CLogit("y", data[["y", "x", "set"]], "set").fit().params, fit("y ~ x", data).params
+    )
+    assert len(fit("y ~ C(k)", data).odds_ratio_curve("k")) == data.k.nunique() > 8
+    table = fit("y ~ C(e) + I(day.dt.year)", data.astype({"e": str})).gof(n_resamples=9)
+    assert "factor" in table.note[0] and "dates" in table.note[3]
+    for formula, message in [
+        ("y ~ x.fillna(0)", "handles missing values"),
+        ("y ~ I(x.apply(lambda v: v))", "lambda"),
+        ("y ~ C(k + 1, Treatment(1))", "reference level"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            fit(formula, data)
 
 
 def test_importing_binds_the_name():

@@ -83,6 +83,16 @@ def test_a_curve_through_a_transform_and_an_interaction():
         result.odds_ratio_curve("o")
 
 
+@pytest.mark.filterwarnings("ignore::statsmodels_clogit.OmittedColumnWarning")
+def test_curves_with_omitted_columns():
+    with pytest.raises(ValueError, match="not identified.*'w'"):
+        fit("y ~ x * w", DATA).odds_ratio_curve("w")
+    full, centred = (fit(f"y ~ cr(z, {o})", DATA) for o in ("df=4", "df=3, constraints='center'"))
+    assert_allclose(full.odds_ratio_curve("z"), centred.odds_ratio_curve("z"))
+    with pytest.raises(ValueError, match="outside the range of the spline cr"):
+        full.predict(NEW.assign(z=9.0))
+
+
 def test_a_curve_through_a_spline(result):
     curve = result.odds_ratio_curve("z", 2.0)
     rows = pd.DataFrame({"z": curve.index, "f": "a", "x": 0, "o": 0}, curve.index)

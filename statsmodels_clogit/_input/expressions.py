@@ -1,0 +1,151 @@
+"""Evaluate a formula's Python expressions, and stop the ways in which they go wrong in silence."""
+
+import ast
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from .._types import Array
+from .formula import DEFAULT_NAMES, column_name, is_call, syntax
+from .table import is_missing, plain, require_finite
+from .text import check_labels, explain_text, numbers_as_text
+
+_CUTS = {"cut", "between", "digitize", "isin", "ge", "gt", "le", "lt", "eq"}
+
+
+class NewlyMissing(Exception):
+    """A transform made NaN in some rows. They must go before any knots are placed."""
+
+    def __init__(self, code: str, mask: Array) -> None:
+        super().__init__(code)
+        self.masks = {code: mask}
+
+
+def is_text(values: Any) -> bool:
+    """Tell whether a value is a column of text, or of other objects."""
+    return isinstance(values, pd.Series) and values.dtype == object
+
+
+def as_numbers(code: str, value: Any, n: int) -> Array:
+    """Return a numerical value as (columns, rows), with nothing infinite or missing."""
+    if is_text(value):
+        raise ValueError(explain_text(value))
+    array = np.asarray(value, dtype=float)
+    if array.ndim not in (1, 2) or len(array) != n:
+        raise ValueError(f"{code} has the shape {array.shape}, but there are {n:,} rows.")
+    array = array.reshape(n, -1).T
+    if not np.isfinite(array).all():
+        require_finite(array, code)
+        raise NewlyMissing(code, np.isnan(array).any(axis=0))
+    return array
+
+
+def as_series(code: str, value: Any, n: int) -> pd.Series:
+    """Return a value as one plain column, with nothing missing."""
+    if np.ndim(value) != 1 or len(value) != n:
+        raise ValueError(f"{code} has the shape {np.shape(value)}, but there are {n:,} rows.")
+    series = pd.Series(getattr(value, "array", value), name=code, copy=False)
+    if series.dtype.kind not in "biu" and (mask := is_missing(series)).any():
+        raise NewlyMissing(code, mask)
+    return plain(series)
+
+
+def _widen(source: str, data: dict[str, Any]) -> dict[str, Any]:
+    """Give the variables the types in which an expression means what it says.
+
+    Integers that are multiplied become floats, as they could overflow. A float32 that meets a
+    cut point becomes the decimal that it stands for: its 6.1 is less than a float64's.
+    """
+    root = syntax(source)
+    nodes = list(ast.walk(root))
+    cuts = any(isinstance(n, ast.Compare) or getattr(n, "attr", None) in _CUTS for n in nodes)
+    grows = any(isinstance(n, ast.Pow | ast.Mult) for n in nodes) and not is_call(root, "C")
+    grows &= not any(isinstance(n, ast.BitAnd | ast.BitOr | ast.BitXor) for n in nodes)
+    widened = dict(data)
+    for name, values in data.items():
+        if values.dtype == np.float32 and cuts and values.ndim == 1:
+            distinct, codes = np.unique(values, return_inverse=True)
+            widened[name] = pd.Series(distinct.astype(str).astype(float)[codes], name=name)
+        elif values.dtype == np.float32 or (grows and values.dtype == np.int64):
+            widened[name] = values.astype(float)
+    return widened
+
+
+@dataclass(frozen=True)
+class Expression:
+    """Python ``source`` on n plain rows of ``data``; the user wrote it as ``code``.
+
+    ``names`` holds all else that it uses.
+    """
+
+    code: str
+    source: str
+    data: dict[str, Any]
+    names: dict[str, Any]
+    n: int
+
+    def failure(self, error: BaseException) -> ValueError:
+        """Explain why the expression could not be evaluated."""
+        error = error.__cause__ or error
+        if "outside the outermost knots" in str(error):
+            return ValueError(
+                f"Some values lie outside the range of the spline {self.code}. Stay within the "
+                "fitted range, or give it lower_bound= and upper_bound=."
+            )
+        for values in self.data.values():
+            if is_text(values) and (message := numbers_as_text(values.name, values.unique())):
+                return ValueError(message)
+        return ValueError(f"{self.code} cannot be evaluated: {type(error).__name__}: {error}")
+
+    @property
+    def operands(self) -> dict[str, Any]:
+        """The variables, ready for arithmetic."""
+        return _widen(self.source, self.data)
+
+    def evaluate(self, source: str | None = None, **more: Any) -> Any:
+        """Evaluate the expression, or other source on the same variables and ``more``."""
+        environment = patsy.EvalEnvironment([more, self.operands, self.names, DEFAULT_NAMES])
+        try:
+            with np.errstate(all="ignore"):
+                return environment.eval(source or self.source)
+        except MemoryError:
+            raise
+        except Exception as error:
+            raise self.failure(error) from error
+
+    def is_stateful(self, root: ast.AST | None = None) -> bool:
+        """Tell whether the expression, or a part of it, calls a stateful transform."""
+        return any(map(self._calls_transform, ast.walk(root or syntax(self.source))))
+
+    def _calls_transform(self, node: ast.AST) -> bool:
+        name = getattr(getattr(node, "func", None), "id", "")
+        function = self.names.get(name, DEFAULT_NAMES.get(name))
+        return hasattr(function, "__patsy_stateful_transform__")
+
+    def _check_comparison(self, node: ast.Compare) -> None:
+        sides = [node.left, *node.comparators]
+        to_number = any(isinstance(getattr(side, "value", None), int | float) for side in sides)
+        for side in sides:
+            if isinstance(side, ast.Constant) or self.is_stateful(side):
+                continue
+            values = self.evaluate(ast.unparse(side))
+            if np.shape(values) != (self.n,):
+                continue
+            values = as_series(column_name(side) or ast.unparse(side), values, self.n)
+            if is_text(values) and to_number:
+                raise ValueError(explain_text(values))
+            if is_text(values):
+                check_labels(values.name, values.unique())
+
+    def check(self) -> None:
+        """Check what goes into comparisons, which hide NaN, and transforms, which spread it."""
+        for node in ast.walk(syntax(self.source)):
+            if isinstance(node, ast.Compare):
+                self._check_comparison(node)
+            elif isinstance(node, ast.Call) and self._calls_transform(node) and node.args:
+                inner = ast.unparse(node.args[0])
+                if not self.is_stateful(node.args[0]):
+                    as_numbers(inner, self.evaluate(inner), self.n)
