@@ -122,6 +122,10 @@ def plain_rows(variables: dict[str, Any], positions: Array) -> dict[str, Any]:
     return data
 
 
+def _term_widths(formula: Formula, widths: dict[str, int]) -> dict[str, int]:
+    return {":".join(term): math.prod(widths[code] for code in term) for term in formula.terms}
+
+
 def _check_size(widths: dict[str, int], n: int) -> None:
     total = sum(widths.values())
     if total > MAX_COLUMNS or total * n > MAX_VALUES:
@@ -162,16 +166,19 @@ def learn_coding(
     formula: Formula, data: dict[str, Any], n: int, repeats: Array | None
 ) -> tuple[Coding, Array, list[str]]:
     """Fit a formula to complete rows, and return its coding, columns and column names."""
-    factors, values, examples, widths = {}, {}, {}, {}
+    expressions = {code: expression(formula, code, data, n) for code in formula.factors}
+    widths = {code: expressions[code].least_width() for code in formula.factors}
+    _check_size(_term_widths(formula, widths), n)
+    factors, values, examples = {}, {}, {}
     for code in formula.factors:
-        factors[code], values[code], contrast = learn(expression(formula, code, data, n), repeats)
+        factors[code], values[code], contrast = learn(expressions[code], repeats)
         levels = factors[code].levels
         if levels is None:
             examples[code], widths[code] = values[code][:, :1].T, len(values[code])
         else:
             examples[code] = patsy.builtins.C(levels[:1], contrast, levels)
             widths[code] = max(len(levels) - 1, 1)
-    _check_size({":".join(term): math.prod(widths[c] for c in term) for term in formula.terms}, n)
+    _check_size(_term_widths(formula, widths), n)
     pieces, names = _code_terms(formula, examples)
     coding = Coding(formula, factors, pieces)
     _check_size(pd.Series(coding.terms).value_counts().to_dict(), n)

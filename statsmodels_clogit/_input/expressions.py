@@ -120,6 +120,15 @@ class Expression:
         """Tell whether the expression, or a part of it, calls a stateful transform."""
         return any(map(self._calls_transform, ast.walk(root or syntax(self.source))))
 
+    def least_width(self) -> int:
+        """Return the columns that a spline asks for with df=, or 1, without building them."""
+        root = syntax(self.source)
+        for keyword in getattr(root, "keywords", []):
+            if keyword.arg == "df" and self._calls_transform(root):
+                df = self.evaluate(ast.unparse(keyword.value))
+                return int(df) if isinstance(df, int | np.integer) else 1
+        return 1
+
     def _calls_transform(self, node: ast.AST) -> bool:
         name = getattr(getattr(node, "func", None), "id", "")
         function = self.names.get(name, DEFAULT_NAMES.get(name))

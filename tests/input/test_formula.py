@@ -100,6 +100,12 @@ def test_new_rows_get_the_fitted_categories():
     assert_allclose(result.predict(data[:9], which="linear"), result.predict(which="linear")[:9])
 
 
+@pytest.mark.parametrize("term", ["bs(z, df=10**9)", "cr(z, df=50):cr(x, df=50)"])
+def test_wide_splines_are_refused_before_they_are_built(term):
+    with pytest.raises(ValueError, match="The limits are 2,000 columns"):
+        fit(f"y ~ {term}", study())
+
+
 def test_other_expressions():
     data = study().assign(
         k=lambda d: (2.5 * d.z).astype(int), day=lambda d: pd.to_datetime(300 * d.z, unit="D")
