@@ -21,8 +21,8 @@ class _Pool:
         self.used = np.zeros(len(rows), dtype=bool)
         self.left = len(rows)
 
-    def take(self, target: float, count: int) -> Array:
-        """Remove and return the nearest ``count``."""
+    def take(self, target: float, count: int, random: np.random.Generator) -> Array:
+        """Remove and return the nearest ``count``, from either side alike where they tie."""
         middle, reach = int(np.searchsorted(self.place, target)), 2 * count
         while True:
             low, high = max(middle - reach, 0), min(middle + reach, len(self.rows))
@@ -33,7 +33,7 @@ class _Pool:
             ):
                 break
             reach *= 4
-        near = np.concatenate([below, above])
+        near = random.permutation(np.concatenate([below[-count:], above[:count]]))
         near = near[np.argsort(np.abs(self.place[near] - target), kind="stable")[:count]]
         self.used[near], self.left = True, self.left - count
         return self.rows[near]
@@ -103,7 +103,8 @@ def matched_sample(
     require_finite(place, columns[-1].name)
     cells = number_groups(keys)[0] if keys else np.zeros(table.n, dtype=np.intp)
 
-    shuffled = np.random.default_rng(rng).permutation(table.n)
+    random = np.random.default_rng(rng)
+    shuffled = random.permutation(table.n)
     cases, controls = shuffled[y[shuffled]], shuffled[~y[shuffled]]
     n_groups = len(cases) if n_groups is None else whole("n_groups", n_groups)
     if not 0 < n_groups <= len(cases):
@@ -121,6 +122,6 @@ def matched_sample(
                 f"Too few controls are left for the case at index {frame.index[row]!r}. Lower "
                 "n_controls or n_groups, or match on fewer columns."
             )
-        chosen[i] = row, *pools[cell].take(place[row], n_controls)
+        chosen[i] = row, *pools[cell].take(place[row], n_controls, random)
     numbers = np.repeat(np.arange(n_groups), chosen.shape[1])
     return frame.iloc[chosen.ravel()].assign(**{name: numbers})

@@ -51,3 +51,9 @@ def test_scenarios_have_their_coefficients(draw, terms, truth):
 def test_tables_of_pairs_have_their_parameters():
     (a, b), (c, d) = smc.simulate.chang_liang(10**9, 1.82, 1.57, 0.1, rng=0) / 1e9
     assert_allclose([np.log(b / c), np.log(a * d / b / c), a + c], [1.82, 1.57, 0.1], atol=2e-3)
+
+
+def test_ties_fall_on_both_sides_alike():
+    cohort = {"y": [1] * 400 + [0] * 1000, "age": [50] * 400 + [49, 51] * 500}
+    drawn = smc.simulate.matched_sample(cohort, "y", nearest="age", rng=0)
+    assert abs((drawn.age == 49).sum() - 200) < 4 * 10  # standard deviations of a fair coin
