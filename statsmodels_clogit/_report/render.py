@@ -106,18 +106,23 @@ def escape_latex(text: str) -> str:
     return "".join(_LATEX.get(mark, mark) for mark in text)
 
 
+def tabular(grid: Grid) -> str:
+    """Return one grid as a LaTeX tabular."""
+    sides = "".join("l" if grid.is_label(j) else "r" for j in range(len(grid.rows[0])))
+    rows = [" & ".join(map(escape_latex, row)) + r" \\" for row in grid.rows]
+    if grid.header:
+        rows.insert(1, r"\hline")
+    return "\n".join(
+        [rf"\begin{{tabular}}{{{sides}}}", r"\hline", *rows, r"\hline", r"\end{tabular}"]
+    )
+
+
 def as_latex(title: str, grids: list[Grid], notes: list[str]) -> str:
     """Return LaTeX that needs no package."""
     out = [r"\begin{center}\small"]
     if title:
         out.append(rf"\textbf{{{escape_latex(title)}}}\par\smallskip")
-    for grid in grids:
-        sides = "".join("l" if grid.is_label(j) else "r" for j in range(len(grid.rows[0])))
-        rows = [" & ".join(map(escape_latex, row)) + r" \\" for row in grid.rows]
-        if grid.header:
-            rows.insert(1, r"\hline")
-        out += [rf"\begin{{tabular}}{{{sides}}}", r"\hline", *rows, r"\hline"]
-        out.append(r"\end{tabular}\par\smallskip")
+    out += [tabular(grid) + r"\par\smallskip" for grid in grids]
     out.append(r"\end{center}")
     return "\n".join(out + [rf"\noindent {escape_latex(note)}\par" for note in notes])
 

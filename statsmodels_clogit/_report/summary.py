@@ -69,7 +69,7 @@ class Rendered:
 
 
 class _Table(SimpleTable):
-    """One table of a summary. Without formatting options, its output is escaped too."""
+    """One table of a summary. Its output is escaped too, and takes no formatting options."""
 
     def __init__(self, grid: Grid) -> None:
         if grid.header:
@@ -79,16 +79,15 @@ class _Table(SimpleTable):
             super().__init__(grid.rows)
         self.has_header = grid.header
 
-    def as_html(self, **options: Any) -> str:
-        return super().as_html(**options) if options else render.as_html("", [_cells(self)], [])
+    def as_html(self) -> str:
+        return render.as_html("", [_cells(self)], [])
 
-    def as_csv(self, **options: Any) -> str:
-        return super().as_csv(**options) if options else render.as_csv("", [_cells(self)], [])
+    def as_csv(self) -> str:
+        return render.as_csv("", [_cells(self)], [])
 
-    def as_latex_tabular(self, **options: Any) -> str:
-        if options:
-            return str(super().as_latex_tabular(**options))
-        return render.as_latex("", [_cells(self)], [])
+    def as_latex_tabular(self, center: bool = True) -> str:
+        grid = _cells(self)
+        return render.as_latex("", [grid], []) if center else render.tabular(grid)
 
 
 def _cells(table: SimpleTable) -> Grid:

@@ -106,3 +106,9 @@ def test_without_matplotlib_the_message_says_what_to_install(odd, monkeypatch):
     for plot in (odd.plot_forest, odd.plot_gof):
         with pytest.raises(ImportError, match="pip install matplotlib"):
             plot()
+
+
+def test_one_table_of_a_summary_is_escaped_too():
+    table = fit("y ~ Q('<b>a^b')", study().rename(columns={"x": "<b>a^b"})).summary().tables[1]
+    assert "<b>" not in table._repr_html_() and "^" not in table._repr_latex_()
+    assert table.as_latex_tabular(center=False).startswith(r"\begin{tabular}")
