@@ -50,6 +50,12 @@ def variances(contrasts: Array, covariance: Array) -> Array:
     return np.maximum(((contrasts @ covariance) * contrasts).sum(axis=1), 0)
 
 
+def collapsed(layout: Layout, covariance: Array, model_based: Array) -> Array:
+    """Mark the coefficients whose variance is zero but for rounding."""
+    inverse = layout.basis.inverse
+    return variances(inverse, covariance) < COLLAPSED * variances(inverse, model_based)
+
+
 def refuse_sampling(layout: Layout, what: str) -> None:
     """Refuse what rests on a true likelihood, if there are sampling weights."""
     if "sampling" in layout.weighting:
@@ -76,6 +82,7 @@ class ResultsCore(GenericLikelihoodModelResults):
         LikelihoodModelResults.__init__(self, model, params, (covariance + covariance.T) / 2)
         self.nobs, self.n_groups = model.nobs, model.n_groups
         self.df_model, self.df_resid = model.df_model, model.df_resid
+        self.df_resid_inference = record.n_clusters - 1 if record.n_clusters else model.df_resid
         self.penalty, self.method = model.penalty, record.method
         self.cov_type, self.inference = record.cov_type, record.inference
         self.cov_kwds = {"n_groups": record.n_clusters} if record.n_clusters else {}
@@ -91,9 +98,9 @@ class ResultsCore(GenericLikelihoodModelResults):
         """Return standard errors of contrasts of the coefficients, NaN where there are none."""
         record, rows = self._record, contrasts @ self._layout.basis.inverse
         variance = variances(rows, record.covariance)
-        collapsed = variance < COLLAPSED * variances(rows, record.model_based)
+        empty = variance < COLLAPSED * variances(rows, record.model_based)
         infinite = contrasts[:, record.infinite != 0].any(axis=1)
-        return np.where(collapsed | infinite, np.nan, np.sqrt(variance))
+        return np.where(empty | infinite, np.nan, np.sqrt(variance))
 
     @property
     def _sample(self) -> Sample:

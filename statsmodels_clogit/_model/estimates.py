@@ -1,7 +1,7 @@
 """Results of the other estimators: corrected, resampled and compromise estimates."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,8 @@ from .._report.summary import Report, Summary
 from .._types import Array
 from .saving import FORMAT_VERSION, current
 from .wording import coefficient_tables, ratio_frame, sample_facts, sample_notes, wald_limits
+
+E = TypeVar("E", bound="Estimate")
 
 
 def label_columns(layout: Layout, values: Array, columns: Any = None) -> Any:
@@ -75,11 +77,19 @@ class Estimate:
 
     @classmethod
     def _from_theta(
-        cls, layout: Layout, found: Corrected, title: str, notes: list[str], units: Any = None
-    ) -> Any:
+        cls: type[E],
+        layout: Layout,
+        found: Corrected,
+        title: str,
+        notes: list[str],
+        units: Any = None,
+        unknown: Array | None = None,
+    ) -> E:
         inverse = layout.basis.inverse
         replicates = None if found.replicates is None else found.replicates @ inverse.T
         covariance = inverse @ found.covariance @ inverse.T
+        if unknown is not None:
+            covariance[unknown] = covariance[:, unknown] = np.nan
         return cls(layout, inverse @ found.theta, covariance, title, notes, replicates, units)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -183,7 +193,8 @@ class BootstrapResults(Estimate):
         return finite if len(finite) > 1 else self._replicates * np.nan
 
     def _limits(self, alpha: float) -> Array:
-        return np.quantile(self._finite(), [level(alpha) / 2, 1 - alpha / 2], axis=0).T
+        limits = np.quantile(self._finite(), [level(alpha) / 2, 1 - alpha / 2], axis=0).T
+        return np.where(np.isnan(self._bse)[:, None], np.nan, limits)
 
     def _tests(self) -> dict[str, Array]:
         return {"bias": self._finite().mean(axis=0) - self._params}

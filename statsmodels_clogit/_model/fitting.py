@@ -13,7 +13,7 @@ from .._estimation.separation import signs
 from .._input.sample import Layout
 from .._types import Array
 from .._warnings import SeparationWarning, warn
-from .core import COLLAPSED, Record, refuse_sampling, variances
+from .core import Record, collapsed, refuse_sampling
 from .likelihood import LikelihoodBase
 from .wording import infinite_terms
 
@@ -61,7 +61,7 @@ def make_record(
         covariance = np.full_like(model_based, np.nan)
     elif cov_type != "nonrobust":
         covariance = sandwich(fit, sample.rows.counts, clusters)
-        empty = variances(inverse, covariance) < COLLAPSED * variances(inverse, model_based)
+        empty = collapsed(layout, covariance, model_based)
         names = [layout.names[j] for j in np.flatnonzero(empty & (infinite == 0))]
         if names:
             warn(

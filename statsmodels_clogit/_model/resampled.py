@@ -1,5 +1,7 @@
 """The results' methods that correct or resample the fit."""
 
+from typing import Any, TypeVar
+
 import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import EstimationWarning
@@ -9,9 +11,12 @@ from .._estimation import corrections
 from .._estimation.covariance import sandwich
 from .._types import Seed
 from .._warnings import warn
-from .core import ResultsCore
+from .core import ResultsCore, collapsed
 from .estimates import BootstrapResults, Estimate
 from .fitting import unpenalized
+from .wording import infinite_terms
+
+E = TypeVar("E", bound=Estimate)
 
 
 class Resampled(ResultsCore):
@@ -26,6 +31,27 @@ class Resampled(ResultsCore):
     def _resampled(self) -> str:
         unit = "clusters" if self._record.n_clusters else "sets"
         return f"whole {unit}, with {'the Jeffreys' if self.penalty else 'no'} penalty"
+
+    def _estimate(
+        self, kind: type[E], found: corrections.Corrected, title: str, notes: list[str], units: Any
+    ) -> E:
+        """Label a resampled estimate, and warn where its spread cannot be trusted."""
+        layout, cautions = self._layout, []
+        terms = infinite_terms(layout.names, self.separation.to_numpy())
+        if terms and np.isfinite(found.covariance).all():
+            cautions.append(
+                f"The data are separated for {terms}, and so is every refit. The spread is then "
+                "understated: use the fit's profile intervals."
+            )
+        empty = collapsed(layout, found.covariance, self._record.model_based)
+        if empty.any():
+            cautions.append(
+                f"All refits agree on {listing(layout.names[j] for j in np.flatnonzero(empty))}, "
+                "so there is no standard error or interval."
+            )
+        if cautions:
+            warn(" ".join(cautions), EstimationWarning)
+        return kind._from_theta(layout, found, title, notes + cautions, units, empty)
 
     @strict
     def jackknife(self, *, n_jobs: int = 1, progress: bool = True) -> Estimate:
@@ -73,7 +99,7 @@ class Resampled(ResultsCore):
             )
             warn(notes[-1], EstimationWarning)
         units = labels if clusters is None else pd.RangeIndex(self._record.n_clusters)
-        return Estimate._from_theta(self._layout, found, title, notes, units)
+        return self._estimate(Estimate, found, title, notes, units)
 
     @strict
     def bias_corrected(self) -> Estimate:
@@ -156,4 +182,4 @@ class Resampled(ResultsCore):
                 "left out, so the spread is understated. Use profile intervals of the Jeffreys fit."
             )
             warn(notes[-1], EstimationWarning)
-        return BootstrapResults._from_theta(self._layout, found, "Bootstrap Estimates", notes)
+        return self._estimate(BootstrapResults, found, "Bootstrap Estimates", notes, None)

@@ -63,7 +63,7 @@ class WaldTests(ResultsCore):
             sd = np.sqrt(np.diag(contrasts @ np.asarray(cov_p) @ contrasts.T))
         statistic = (effect - values) / sd
         kind = {"t": statistic} if use_t else {"statistic": statistic, "distribution": "norm"}
-        return ContrastResults(effect=effect, sd=sd, df_denom=self.df_resid, **kind)
+        return ContrastResults(effect=effect, sd=sd, df_denom=self.df_resid_inference, **kind)
 
     def _chi_square(self, contrasts: Array, values: Array) -> tuple[float, int]:
         """Return the Wald statistic and its rank, computed free of the covariates' units."""
@@ -116,7 +116,7 @@ class WaldTests(ResultsCore):
         value, rank = self._chi_square(contrasts, values)
         statistic, df = value if scalar else np.array([[value]]), df_constraints or rank
         if use_f:
-            return ContrastResults(F=statistic / df, df_denom=self.df_resid, df_num=df)
+            return ContrastResults(F=statistic / df, df_denom=self.df_resid_inference, df_num=df)
         return ContrastResults(statistic=statistic, df_denom=df, distribution="chi2")
 
     @strict

@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from statsmodels.tools.sm_exceptions import EstimationWarning
 
 import statsmodels_clogit as smc
 from statsmodels_clogit import _progress
@@ -128,3 +129,13 @@ def test_one_step_changes_are_close_to_real_refits(penalty):
 def test_a_set_that_alone_identifies_a_coefficient_has_no_one_step_change():
     sets = smc.CLogit(*pair_rows(3, 1, 0, 0)).fit().get_influence().group_frame()
     assert sets.cooks_d.isna().tolist() == [False, False, False, True]
+
+
+@pytest.mark.parametrize("resample", [lambda r: r.jackknife(), lambda r: r.bootstrap(20, rng=0)])
+def test_resampling_separated_data_is_not_trusted(resample):
+    with pytest.warns(EstimationWarning, match="separated for x1.*understated"):
+        found = resample(smc.CLogit(*pair_rows(9, 8, 0, 9)).fit())
+    assert "understated" in found.summary().as_text() and found.bse > 0
+    with pytest.warns(EstimationWarning, match="All refits agree on 'x1'"):
+        found = resample(smc.CLogit(*pair_rows(0, 5, 0, 0)).fit())
+    assert np.isnan(found.bse).all() and np.isnan(found.conf_int()).all()

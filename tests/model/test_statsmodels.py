@@ -145,3 +145,10 @@ def test_mice():
     assert_allclose(pooled.params, np.mean([r.params for r in imputer.results_list], axis=0))
     assert {r.nobs for r in imputer.results_list} == {len(data)}
     assert "CLogit" in str(pooled.summary())
+
+
+def test_t_and_f_tests_count_clusters():
+    clusters = {"cov_type": "cluster", "cov_kwds": {"groups": DATA["set"] % 6}}
+    result = fit("y ~ x + z", DATA, "set", clusters)
+    assert result.f_test("x = 0, z = 0").df_denom == result.t_test("x", use_t=True).df_denom == 5
+    assert result.wald_test("x", result.cov_params(), use_f=True).df_denom == 5
