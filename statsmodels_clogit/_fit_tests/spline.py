@@ -51,9 +51,9 @@ class Spline:
         repeats = None if sets.weights is None else sets.weights[sets.codes]
         if knots is None:
             edge = 0.3 if n_knots <= 5 else 0.2
-            levels = np.linspace(edge, 1 - edge, n_knots) if n_knots > 1 else np.array([0.5])
+            levels = np.array([0.5]) if n_knots == 1 else np.linspace(edge, 1 - edge, n_knots)
             knots = quantiles(z, levels, repeats)
-        elif ((knots <= low) | (knots >= high)).any():
+        elif not ((knots > low) & (knots < high)).all():
             raise ValueError(f"knots must lie inside the variable's range, {low:g} to {high:g}.")
         centre = float(np.average(z, weights=repeats))
         scale = float(np.sqrt(np.average((z - centre) ** 2, weights=repeats)))

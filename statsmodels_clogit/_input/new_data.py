@@ -19,11 +19,33 @@ from .variables import Variable
 
 @dataclass(frozen=True)
 class NewRows:
-    """New rows' estimated columns and offset, with NaN where something is missing."""
+    """New rows' estimated columns and offset, with NaN where something is missing.
+
+    ``omitted`` has what the estimated columns leave of each omitted one that was given.
+    """
 
     table: Table
     x: Array
     offset: Array
+    omitted: dict[Any, Array]
+
+
+def _leftovers(layout: Layout, x: Array) -> dict[Any, Array]:
+    """Return what the estimated columns leave of each omitted one, relative to its size."""
+    basis = layout.basis
+    return {
+        layout.columns[j]: (x[:, j] - x[:, basis.kept] @ (basis.inverse @ basis.coordinates[:, j]))
+        / (np.nanmax(np.abs(x[:, j]), initial=0) + 1e-3)
+        for j in np.setdiff1d(np.arange(len(layout.columns)), basis.kept)
+    }
+
+
+def _varying(leftovers: dict[Any, Array], rows: Array, codes: Array) -> list[Any]:
+    """Return the omitted columns whose coefficients a comparison within sets would need."""
+    first = rows[np.unique(codes, return_index=True)[1]][codes]
+    return [
+        name for name, left in leftovers.items() if (abs(left[rows] - left[first]) > 1e-6).any()
+    ]
 
 
 def _formula_columns(coding: Coding, table: Table) -> Array:
@@ -47,11 +69,11 @@ def _array_columns(layout: Layout, exog: Any) -> tuple[Table, Array]:
         for name in layout.names:
             if not table.has(name):
                 raise unknown_column(name, list(frame.columns), "The model")
-        return table, as_matrix(frame[layout.names])[0]
+        names = layout.columns if all(map(table.has, layout.columns)) else layout.names
+        return table, as_matrix(frame[names])[0]
     x = as_matrix(exog if frame is None else frame)[0]
     x = x.T if np.ndim(exog) == 1 and len(layout.names) > 1 else x
-    x = x[:, layout.basis.kept] if x.shape[1] == len(layout.columns) else x
-    if x.shape[1] != len(layout.names):
+    if x.shape[1] not in (len(layout.names), len(layout.columns)):
         raise ValueError(
             f"exog has {x.shape[1]} columns, but the model has {len(layout.names)}: "
             f"{listing(layout.names)}."
@@ -66,7 +88,10 @@ def read_new_rows(layout: Layout, exog: Any, offset: Any) -> NewRows:
     else:
         frame = as_frame(exog, "exog")
         table = Table(len(frame), frame.index, frame)
-        x = _formula_columns(layout.coding, table)[:, layout.basis.kept]
+        x = _formula_columns(layout.coding, table)
+    omitted = {}
+    if x.shape[1] > len(layout.names):
+        x, omitted = x[:, layout.basis.kept], _leftovers(layout, x)
     for name, column in zip(layout.names, x.T, strict=True):
         require_finite(column, name)
     offset = layout.offset_name if offset is None else offset
@@ -77,14 +102,14 @@ def read_new_rows(layout: Layout, exog: Any, offset: Any) -> NewRows:
     else:
         values = numeric(table.column(offset, "offset"))
     require_finite(values, "offset")
-    return NewRows(table, x, values)
+    return NewRows(table, x, values, omitted)
 
 
 def read_new_sets(
-    layout: Layout, table: Table, complete: Array, groups: Any, n_cases: Any
+    layout: Layout, new: NewRows, complete: Array, groups: Any, n_cases: Any
 ) -> tuple[Array, Array, Array]:
     """Return the complete rows, their set numbers, and an outcome with each set's cases."""
-    groups = layout.group_names if groups is None else groups
+    table, groups = new.table, layout.group_names if groups is None else groups
     if groups is None:
         raise ValueError(
             "Probabilities are within sets: say which set each new row is in with groups=, or ask "
@@ -93,6 +118,11 @@ def read_new_sets(
     keys = table.keys(groups, "groups")
     rows = np.flatnonzero(complete & ~np.logical_or.reduce([is_missing(key) for key in keys]))
     codes, labels = number_groups([take(key, rows) for key in keys])
+    if unknown := _varying(new.omitted, rows, codes):
+        raise ValueError(
+            f"The probabilities are not identified: the omitted {listing(unknown)} varies within "
+            "a new set. Match the new sets as the fitted ones were, or take it out of the model."
+        )
     sizes = np.bincount(codes)
     if n_cases is None or isinstance(n_cases, int | float | np.number):
         cases = np.full(len(sizes), 1.0 if n_cases is None else n_cases)
@@ -146,16 +176,12 @@ def curve_columns(
         x = coding.build(plain_rows(data, np.arange(len(values))), len(values), variable.name)
     except NewlyMissing as found:
         raise ValueError(f"{listing(found.masks)} is not defined at some of the values.") from None
-    basis, changes = layout.basis, x - x[-1]
-    implied = changes[:, basis.kept] @ basis.inverse @ basis.coordinates
-    unknown = np.abs(changes - implied).max(axis=0) > 1e-6 * np.abs(x).max(axis=0) + 1e-9
-    unknown[basis.kept] = False
-    if unknown.any():
+    if unknown := _varying(_leftovers(layout, x), np.arange(len(x)), np.zeros(len(x), dtype=int)):
         raise ValueError(
             f"The odds ratio along {variable.name!r} is not identified: it depends on the omitted "
-            f"{listing(layout.columns[j] for j in np.flatnonzero(unknown))}."
+            f"{listing(unknown)}."
         )
-    return x[:, basis.kept], held
+    return x[:, layout.basis.kept], held
 
 
 def is_discrete(layout: Layout, variable: Variable, distinct: Array) -> bool:

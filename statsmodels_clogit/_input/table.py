@@ -133,7 +133,8 @@ class Table:
         if not isinstance(spec, list | tuple) or not spec:
             return False
         if all(self.has(part) or hasattr(part, "__array__") and np.ndim(part) for part in spec):
-            return True
+            names = [part for part in spec if self.has(part)]
+            return len(set(names)) == len(names)  # labels can coincide with integer names
         short = len(spec) != self.n and len(spec) <= 5
         return short and self.frame is not None and all(isinstance(part, str) for part in spec)
 

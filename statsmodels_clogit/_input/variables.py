@@ -74,10 +74,57 @@ def find_variable(sample: Sample, var: Any) -> Variable:
         raise NotNumeric(explain_text(series) if series.dtype.kind in "Mm" else text or factor)
     values = numeric(series)
     require_finite(values, series.name)
-    if in_formula:
-        return Variable(str(var), values, layout.own_columns(var), True)
+    name = var if in_formula else _formula_variable(sample, values)
+    if name is not None:
+        return Variable(str(name), values, layout.own_columns(name), True)
     same = [j for j in range(len(layout.names)) if np.array_equal(sample.exog[:, j], values)]
     return Variable(str(series.name), values, same, False)
+
+
+def _formula_variable(sample: Sample, values: Array) -> str | None:
+    """Return the name of the formula's variable that has these values, if there is one."""
+    coding = sample.layout.coding
+    for name in [] if coding is None else coding.formula.variables:
+        column = take(sample.table.variables[name], sample.rows.positions)
+        numbers = isinstance(column, pd.Series) and column.dtype.kind in "biuf"
+        if numbers and np.array_equal(numeric(column), values):
+            return name
+    return None
+
+
+def _is_function(column: Array, tied: Array) -> bool:
+    """Tell whether a column, sorted by a variable, has too few turns to be anything else.
+
+    A dummy does not count: one for smokers is meant to stay fixed while the amount changes.
+    """
+    steps = np.diff(column)
+    moves = np.abs(steps) > 1e-9 * np.ptp(column)
+    turns = int(np.count_nonzero(np.diff(np.sign(steps[moves]))))
+    if turns > 10 or (moves & tied).any():
+        return False
+    counts = np.unique(column, return_counts=True)[1]
+    return len(counts) > 2 and len(column) - counts.max() >= 10 * max(turns, 1)
+
+
+def require_separable(sample: Sample, variable: Variable) -> None:
+    """Refuse a variable if a column computed from it beforehand would not move with it."""
+    layout, moving = sample.layout, set(variable.columns)
+    for term, places in layout.terms.items():
+        if variable.in_formula and variable.name in layout.term_variables(term):
+            moving.update(places)
+    order = np.argsort(variable.values)
+    tied = np.diff(variable.values[order]) == 0
+    bound = [
+        name
+        for j, name in enumerate(layout.names)
+        if j not in moving and _is_function(sample.exog[order, j], tied)
+    ]
+    if bound:
+        raise ValueError(
+            f"In these data {listing(bound)} is a function of {variable.name!r}, and cannot stay "
+            "fixed while that changes. Write the transform in a formula, as in "
+            "'y ~ z + I(z**2)', and name the variable inside it."
+        )
 
 
 def read_clusters(sample: Sample, cov_kwds: Any) -> tuple[Sample, Array]:
@@ -103,10 +150,14 @@ def read_clusters(sample: Sample, cov_kwds: Any) -> tuple[Sample, Array]:
 def read_coefficients(layout: Layout, values: Any, role: str) -> Array:
     """Read one number per coefficient. A Series with the right labels may be in any order."""
     names = layout.names
-    if isinstance(values, dict):
-        values = pd.Series(values)
-    if isinstance(values, pd.Series) and set(names) <= set(values.index):
-        values = values.loc[names]
+    labels = set(values.keys()) if isinstance(values, dict | pd.Series) else set()
+    if isinstance(values, dict) or labels & set(names):
+        if lacking := [name for name in names if name not in labels]:
+            raise ValueError(
+                f"{role} has no value for {listing(lacking)}. Its labels are "
+                f"{listing(values.keys(), 30)}; give one for each coefficient."
+            )
+        values = [values[name] for name in names]
     array = np.atleast_1d(np.asarray(values, dtype=float))
     if array.shape == (len(layout.columns),):
         array = array[layout.basis.kept]

@@ -9,7 +9,7 @@ import pandas as pd
 from .._arguments import strict
 from .._input.new_data import curve_columns, is_discrete, typical
 from .._input.sample import Sample
-from .._input.variables import Variable
+from .._input.variables import Variable, require_separable
 from .._report import plots
 from .._report.plots import Axes, Figure
 from .._types import Array
@@ -27,6 +27,7 @@ class Grid:
         values: Any,
         at: dict[str, Any] | None,
     ) -> None:
+        require_separable(sample, variable)
         self.name, distinct = variable.name, np.unique(variable.values)
         self.rug = distinct[:: max(len(distinct) // 500, 1)]
         if reference is None:

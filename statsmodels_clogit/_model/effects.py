@@ -27,7 +27,8 @@ class Effects(Inference):
             variable = find_variable(self._sample, var)
         except NotNumeric as error:
             raise ValueError(f"{error} Use odds_ratios() or plot_forest().") from None
-        if not (variable.columns or variable.name in self._layout.variables):
+        in_model = variable.in_formula and variable.name in self._layout.variables
+        if not (variable.columns or in_model):
             raise ValueError(
                 f"{variable.name!r} is not in the model, which has "
                 f"{listing(self._layout.variables)}. fit_smooth() can add it."

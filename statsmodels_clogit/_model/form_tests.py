@@ -15,7 +15,7 @@ from .._fit_tests.nonlinear import NonlinearNull
 from .._fit_tests.smooth import smooth_fit
 from .._fit_tests.spline import Spline, spline_test
 from .._fit_tests.spline_power import spline_power
-from .._input.variables import Variable, find_variable
+from .._input.variables import Variable, find_variable, require_separable
 from .._types import Array, Seed
 from .core import ResultsCore, refuse_sampling
 from .curves import Grid, SmoothFit
@@ -78,6 +78,7 @@ class FormTests(FitTestBase):
             raise ValueError("Give form, a function f(z, params), together with its start_params.")
         others = np.delete(np.arange(len(self.params)), variable.columns)
         sample = self._sample
+        require_separable(sample, variable)
         null = NonlinearNull(sample.exog[:, others], variable.values, form, sample.rows.offset)
         return null, np.append(self.params[others], np.asarray(start_params, dtype=float))
 
@@ -178,6 +179,8 @@ class FormTests(FitTestBase):
     ) -> float:
         """Return the large-sample power of `test_functional_form` against a given curve.
 
+        With fewer than about 15 sets it can be far out.
+
         Parameters
         ----------
         var : str or array_like
@@ -254,9 +257,10 @@ class FormTests(FitTestBase):
         ['odds_ratio', 'lower', 'upper']
         """
         point = self._testable("fit_smooth()")
-        if self.cov_type == "cluster":
+        if self.cov_type in ("sandwich", "cluster"):
             raise NotApplicable(
-                "The band of fit_smooth() would ignore the clusters. Use cr() or bs()."
+                f"The band of fit_smooth() would ignore cov_type={self.cov_type!r}. Put cr() or "
+                "bs() in the formula, and use plot_odds_ratio()."
             )
         variable, spline = self._spline(var, df, n_knots, degree, knots)
         grid = Grid(self._sample, variable, reference, None, at)

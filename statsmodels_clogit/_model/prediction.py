@@ -46,7 +46,7 @@ def predict(
     new = read_new_rows(layout, exog, offset)
     values = new.x @ params + new.offset
     if not linear:
-        rows, codes, y = read_new_sets(layout, new.table, ~np.isnan(values), groups, n_cases)
+        rows, codes, y = read_new_sets(layout, new, ~np.isnan(values), groups, n_cases)
         eta, values = values[rows], np.full(len(values), np.nan)
         if len(rows):
             values[rows] = Cumulants(Sets.build(eta[:, None], y, codes), np.ones(1)).probabilities()

@@ -133,3 +133,11 @@ def test_work_past_the_limits_is_refused_before_memory_is_spent():
         finally:
             tracemalloc.stop()
     assert wide.test_information_matrix(names=["x1", "x2"]).df == 3
+
+
+def test_no_knots_leaves_a_polynomial():
+    result = fit("y ~ z", study())
+    none, empty = (result.test_functional_form("z", **o) for o in ({"n_knots": 0}, {"knots": []}))
+    assert (none.df, none.statistic) == (2, empty.statistic)
+    with pytest.raises(ValueError, match="knots must lie inside"):
+        result.test_functional_form("z", knots=[2, np.nan])

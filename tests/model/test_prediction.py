@@ -60,7 +60,7 @@ def test_arrays():
     with pytest.warns(smc.OmittedColumnWarning):
         result = smc.CLogit(DATA.y.to_numpy(), DATA[columns].to_numpy(), DATA["set"]).fit()
     want = fit("y ~ x + z", DATA).predict(NEW)
-    for exog in (NEW[columns].to_numpy(), NEW[["x", "z"]].to_numpy()):
+    for exog in (NEW[columns].assign(w=2).to_numpy(), NEW[["x", "z"]].to_numpy()):
         found = result.predict(exog, groups=NEW["set"])
         assert isinstance(found, np.ndarray)
         assert_allclose(found, want)
@@ -98,3 +98,51 @@ def test_a_curve_through_a_spline(result):
     rows = pd.DataFrame({"z": curve.index, "f": "a", "x": 0, "o": 0}, curve.index)
     linear = result.predict(rows, which="linear")
     assert_allclose(np.log(curve.odds_ratio), linear - linear[2.0], atol=1e-12)
+
+
+@pytest.mark.parametrize("terms", ["I(z / 10)", "z + I(z**2)", "x * log(z)"])
+def test_a_variable_given_as_an_array_is_the_formulas(terms):
+    result, form = fit(f"y ~ {terms}", DATA), {"form": lambda z, p: p * z, "start_params": [0]}
+    for use in (
+        result.odds_ratio_curve,
+        lambda var: result.fit_smooth(var).curve,
+        lambda var: result.test_functional_form(var, **form).statistic,
+    ):
+        assert_allclose(use(DATA.z), use("z"))
+        assert_allclose(use(DATA.z.to_numpy()), use("z"))
+    with pytest.raises(ValueError, match="not in the model"):
+        result.odds_ratio_curve(DATA.z + 1)
+
+
+@pytest.mark.parametrize("digits", [0, 9])
+@pytest.mark.parametrize("transform", [np.square, np.log1p, lambda z: (z - 2) ** 2])
+def test_a_column_computed_from_the_variable_is_not_held_fixed(transform, digits):
+    data = DATA.round({"z": digits}).assign(t=lambda d: transform(d.z))
+    for result in (
+        fit("y ~ z + t", data),
+        smc.CLogit("y", data[["y", "z", "t"]], data["set"]).fit(),
+    ):
+        for use in (result.odds_ratio_curve, result.fit_smooth):
+            with pytest.raises(ValueError, match="'t' is a function of 'z'"):
+                use("z")
+    ever = fit("y ~ z + t", data.assign(t=1 * (data.z > 2)))
+    assert_allclose(ever.odds_ratio_curve("z", 3, values=[4]).odds_ratio, np.exp(ever.params.z))
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels_clogit.OmittedColumnWarning")
+def test_new_sets_must_be_matched_on_what_was_omitted():
+    new, want = NEW.assign(w=np.repeat([1, 2, 9], [3, 6, 9])), fit("y ~ x", DATA)
+    for result in (fit("y ~ x + w", DATA), smc.CLogit(DATA.y, DATA[["x", "w"]], DATA["set"]).fit()):
+        assert_allclose(result.predict(new, groups="set"), want.predict(new))
+        with pytest.raises(ValueError, match="the omitted 'w' varies within a new set"):
+            result.predict(NEW, groups="set")
+
+
+def test_labels_are_not_mistaken_for_names_or_positions():
+    x = DATA[["x", "z"]].set_axis([0, 1], axis=1)
+    result = smc.CLogit(DATA.y, x, DATA["set"]).fit()
+    assert_allclose(result.predict(x[:2], groups=[1, 1]).sum(), 1)
+    model = smc.clogit("y ~ x + z", DATA, "set")
+    assert model.loglike({"z": 1, "x": 0}) == model.loglike([0, 1])
+    with pytest.raises(ValueError, match="no value for 'x'"):
+        model.fit_regularized(alpha=pd.Series({"z": 0, "X": 1}))
