@@ -90,11 +90,13 @@ def cumulative_test(point: Point, values: Array, resampling: Resampling) -> tupl
     shown = np.union1d(shown, [path.argmin(), path.argmax()])
 
     rng = np.random.default_rng(resampling.rng)
-    draws, simulated = [], np.empty(0)
+    draws, simulated, space = [], np.empty(0), np.empty(len(weights) * width)
     with progress_bar(resampling.count, "Cumulative residuals", resampling.progress) as advance:
         for start in range(0, resampling.count, width):
-            multipliers = rng.standard_normal((len(weights), min(width, resampling.count - start)))
-            multipliers *= np.sqrt(weights)[:, None]  # one normal for each copy, summed
+            size = len(weights) * min(width, resampling.count - start)
+            multipliers = rng.standard_normal(out=space[:size]).reshape(len(weights), -1)
+            if point.objective.sets.weights is not None:
+                multipliers *= np.sqrt(weights)[:, None]  # one normal for each copy, summed
             suprema, paths = process.run(multipliers, 0 if start else SHOWN_PATHS)
             simulated = simulated if start else paths[shown].T
             draws.append(suprema)

@@ -67,7 +67,7 @@ def arrange(y: Array, codes: Array, n_sets: int, width: int, keep: Array | None)
     order |= behind
     order <<= shift
     order |= positions
-    order.sort()
+    order.sort(kind="stable" if (codes[1:] >= codes[:-1]).all() else None)  # merges sorted runs
     order &= (1 << shift) - 1
 
     starts = np.cumsum(sizes) - sizes
