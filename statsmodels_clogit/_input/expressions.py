@@ -2,6 +2,8 @@
 
 import ast
 from dataclasses import dataclass
+from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from .table import is_missing, plain, require_finite
 from .text import check_labels, explain_text, numbers_as_text
 
 _CUTS = {"cut", "between", "digitize", "isin", "ge", "gt", "le", "lt", "eq"}
+_LOGIC = {"where", "select", "logical_and", "logical_or"}
 
 
 class NewlyMissing(Exception):
@@ -72,6 +75,32 @@ def _widen(source: str, data: dict[str, Any]) -> dict[str, Any]:
         elif values.dtype == np.float32 or (grows and values.dtype == np.int64):
             widened[name] = values.astype(float)
     return widened
+
+
+def _outermost_logic(node: ast.AST) -> list[ast.AST]:
+    """Return the largest parts that compare values, or combine comparisons row by row."""
+    operator = isinstance(getattr(node, "op", None), ast.BitAnd | ast.BitOr | ast.Mult | ast.Invert)
+    call = getattr(getattr(node, "func", None), "attr", None) in _LOGIC
+    if operator or call or isinstance(node, ast.Compare):
+        return [node]
+    return [part for child in ast.iter_child_nodes(node) for part in _outermost_logic(child)]
+
+
+@dataclass
+class _Forcer(ast.NodeTransformer):
+    """Passes the comparisons that have a mask through ``_force``."""
+
+    masks: dict[str, Array]
+
+    def visit_Compare(self, node: ast.Compare) -> Any:
+        code, inner = ast.unparse(node), self.generic_visit(node)
+        if code not in self.masks:
+            return inner
+        return syntax(f"_force({code!r}, {ast.unparse(inner)})")
+
+
+def _force(masks: dict[str, Array], forced: dict[str, bool], code: str, value: Any) -> Any:
+    return value | masks[code] if forced[code] else value & ~masks[code]
 
 
 @dataclass(frozen=True)
@@ -134,8 +163,9 @@ class Expression:
         function = self.names.get(name, DEFAULT_NAMES.get(name))
         return hasattr(function, "__patsy_stateful_transform__")
 
-    def _check_comparison(self, node: ast.Compare) -> None:
-        sides = [node.left, *node.comparators]
+    def _compares_nan(self, node: ast.Compare) -> Array:
+        """Check the text in a comparison, and mark the rows in which it compares NaN."""
+        sides, lacking = [node.left, *node.comparators], np.zeros(self.n, dtype=bool)
         to_number = any(isinstance(getattr(side, "value", None), int | float) for side in sides)
         for side in sides:
             if isinstance(side, ast.Constant) or self.is_stateful(side):
@@ -143,18 +173,46 @@ class Expression:
             values = self.evaluate(ast.unparse(side))
             if np.shape(values) != (self.n,):
                 continue
-            values = as_series(column_name(side) or ast.unparse(side), values, self.n)
+            try:
+                values = as_series(column_name(side) or ast.unparse(side), values, self.n)
+            except NewlyMissing as found:
+                lacking |= np.logical_or.reduce(list(found.masks.values()))
+                continue
             if is_text(values) and to_number:
                 raise ValueError(explain_text(values))
             if is_text(values):
-                check_labels(values.name, values.unique())
+                way_out = "If they do differ, compare with .isin([...]) instead."
+                check_labels(values.name, values.unique(), way_out)
+        return lacking
+
+    def _check_logic(self, root: ast.AST) -> None:
+        """Find the rows whose result turns on a comparison with NaN, by trying it both ways.
+
+        So ``(years > 0) & (packs / years > 1)`` is false for 0 / 0, as in R, and not missing.
+        """
+        code = ast.unparse(root)
+        nodes = [node for node in ast.walk(root) if isinstance(node, ast.Compare)]
+        masks = {ast.unparse(n): mask for n in nodes if (mask := self._compares_nan(n)).any()}
+        if not masks:
+            return
+        unknown = np.logical_or.reduce(list(masks.values()))
+        if not self.is_stateful(root):
+            source, results = ast.unparse(_Forcer(masks).visit(syntax(code))), []
+            for choice in product([False, True], repeat=len(masks)):
+                forced = dict(zip(masks, choice, strict=True))
+                force = partial(_force, masks, forced)
+                results.append(np.asarray(self.evaluate(source, _force=force)))
+            unknown &= (np.array(results) != results[0]).any(axis=0)
+        if unknown.any():
+            raise NewlyMissing(code, unknown)
 
     def check(self) -> None:
         """Check what goes into comparisons, which hide NaN, and transforms, which spread it."""
-        for node in ast.walk(syntax(self.source)):
-            if isinstance(node, ast.Compare):
-                self._check_comparison(node)
-            elif isinstance(node, ast.Call) and self._calls_transform(node) and node.args:
+        root = syntax(self.source)
+        for node in _outermost_logic(root):
+            self._check_logic(node)
+        for node in ast.walk(root):
+            if isinstance(node, ast.Call) and self._calls_transform(node) and node.args:
                 inner = ast.unparse(node.args[0])
                 if not self.is_stateful(node.args[0]):
                     as_numbers(inner, self.evaluate(inner), self.n)

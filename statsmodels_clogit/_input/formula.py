@@ -126,7 +126,7 @@ def _row_variable(value: Any, name: str, table: Table) -> Any:
 
 
 class _Folder(ast.NodeTransformer):
-    """Evaluates what is taken from the caller's pandas objects, such as ``df.x.std()``, at once.
+    """Evaluates what is taken from the caller's frames and arrays, as in ``df.x.std()``, at once.
 
     Each such part then stands as Q("its code"), so the objects are neither cut to the rows in
     use nor kept.
@@ -137,18 +137,31 @@ class _Folder(ast.NodeTransformer):
         self.found: dict[str, Any] = {}
 
     def visit(self, node: ast.AST) -> Any:
-        root = node
+        names = [name for part in ast.walk(node) if (name := column_name(part))]
+        outside = [self.namespace.get(name, DEFAULT_NAMES.get(name)) for name in names]
+        if (
+            not isinstance(node, ast.Attribute | ast.Subscript | ast.Call)
+            or any(self.table.has(name) or name in ("C", "I", "Q") for name in names)
+            or any(hasattr(value, "__patsy_stateful_transform__") for value in outside)
+            or not any(isinstance(v, pd.DataFrame | pd.Series | np.ndarray) for v in outside)
+        ):
+            return self.generic_visit(node)
+        root: ast.AST = node
         while isinstance(root, ast.Attribute | ast.Subscript | ast.Call):
             root = root.func if isinstance(root, ast.Call) else root.value
-        outside = self.namespace.get(root.id) if isinstance(root, ast.Name) else None
-        uses_data = any(self.table.has(column_name(part)) for part in ast.walk(node))
-        if root is node or uses_data or not isinstance(outside, pd.DataFrame | pd.Series):
-            return self.generic_visit(node)
         code = ast.unparse(node)
+        owned = isinstance(self.namespace.get(column_name(root)), pd.DataFrame | pd.Series)
         try:
-            self.found[code] = patsy.EvalEnvironment([self.namespace, DEFAULT_NAMES]).eval(code)
-        except (AttributeError, LookupError, NameError) as error:
+            with np.errstate(all="ignore"):
+                value = patsy.EvalEnvironment([self.namespace, DEFAULT_NAMES]).eval(code)
+        except Exception as error:
+            if not owned:  # it may work once incomplete rows are gone
+                return self.generic_visit(node)
             raise ValueError(f"{code} cannot be evaluated: {error!r}") from error
+        by_row = hasattr(value, "__len__") and np.ndim(value) and len(value) >= self.table.n
+        if not owned and (by_row or callable(value)):
+            return self.generic_visit(node)  # log(df.x) is a transform of the variable df.x
+        self.found[code] = value
         return ast.Call(ast.Name("Q"), [ast.Constant(code)], [])
 
 
@@ -156,6 +169,9 @@ def _check_syntax(code: str, nodes: list[ast.AST]) -> None:
     for node in nodes:
         if isinstance(node, ast.Lambda | ast.comprehension):
             raise ValueError(f"{code} has a lambda or a comprehension. Define a function for it.")
+        xor = isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor)
+        if xor and any(isinstance(side, ast.Constant) for side in ast.iter_child_nodes(node)):
+            raise ValueError(f"{code} has ^, which is no power in Python. Write I(x**2).")
         if getattr(node, "attr", None) in _MISSING_VALUE_TOOLS:
             raise ValueError(
                 f"{code} handles missing values, but their rows are dropped before the formula "

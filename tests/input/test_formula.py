@@ -1,5 +1,7 @@
 """Formulas give patsy's columns, and see the caller's names."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import patsy
@@ -72,6 +74,47 @@ def test_a_comparison_does_not_hide_nan():
     assert_allclose(*(fit("y ~ I(log(x) > 0)", d).params for d in (data, data[data.x > 0])))
 
 
+@pytest.mark.parametrize(
+    "term",
+    [
+        "I((u > 0) & (v / u > 1))",
+        "np.where(u > 0, v / u > 1, False)",
+        "I((u > 0) * (v / u > 1))",
+        "C(~((u == 0) | (v / u <= 1)))",
+    ],
+)
+def test_a_guarded_comparison_keeps_its_rows(term):
+    data = study().eval("u = 2 * e").eval("v = z * e").eval("want = v > u")
+    result = fit(f"y ~ {term}", data)
+    assert result.nobs == len(data)
+    assert_allclose(result.params, fit("y ~ want", data).params)
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels_clogit.DroppedGroupsWarning")
+def test_comparisons_with_nan_follow_three_valued_logic():
+    data = study(0, 80)
+    either = (data.x.where(data.x > 0).astype("Float64") > 0.25) | (data.e == 1)
+    assert_allclose(
+        fit("y ~ I((sqrt(x) > 0.5) | (e == 1))", data).params,
+        fit("y ~ either", data.assign(either=either)).params,
+    )
+
+
+def test_summaries_of_outside_data_are_numbers_and_are_not_saved():
+    data = study().rename(lambda i: f"subject{i}")
+    cases = data[data.y == 1]
+    own = cases.x.to_numpy()
+    formula = "y ~ I(x > {}) + bs(z, knots={}) + I(o - {})"
+    result = fit(
+        formula.format("np.median(own)", "np.quantile(cases.z, [0.5])", "np.mean(data.o)"), data
+    )
+    want = fit(formula.format(np.median(own), [float(cases.z.median())], data.o.mean()), data)
+    result.remove_data()
+    saved = pickle.dumps(result)
+    assert b"subject" not in saved and own[:2].tobytes() not in saved
+    assert_allclose(pickle.loads(saved).predict(data[:8]), want.predict(data[:8]))
+
+
 @pytest.mark.parametrize("dtype", ["float32", "Float32", "float32[pyarrow]"])
 @pytest.mark.parametrize("term", ["I(z >= 2.1)", "I(z > 2.2)", "pd.cut(z, [0, 2.2, 5])"])
 def test_float32_meets_cut_points_as_written(term, dtype):
@@ -119,6 +162,7 @@ def test_other_expressions():
     table = fit("y ~ C(e) + I(day.dt.year)", data.astype({"e": str})).gof(n_resamples=9)
     assert "factor" in table.note[0] and "dates" in table.note[3]
     for formula, message in [
+        ("y ~ k + I(k^2)", "no power in Python"),
         ("y ~ x.fillna(0)", "handles missing values"),
         ("y ~ I(x.apply(lambda v: v))", "lambda"),
         ("y ~ C(k + 1, Treatment(1))", "reference level"),
