@@ -32,12 +32,12 @@ class NewRows:
 
 def _leftovers(layout: Layout, x: Array) -> dict[Any, Array]:
     """Return what the estimated columns leave of each omitted one, relative to its size."""
-    basis = layout.basis
-    return {
-        layout.columns[j]: (x[:, j] - x[:, basis.kept] @ (basis.inverse @ basis.coordinates[:, j]))
-        / (np.nanmax(np.abs(x[:, j]), initial=0) + 1e-3)
-        for j in np.setdiff1d(np.arange(len(layout.columns)), basis.kept)
-    }
+    basis, leftovers = layout.basis, {}
+    for j in np.setdiff1d(np.arange(len(layout.columns)), basis.kept):
+        left = x[:, j] - x[:, basis.kept] @ (basis.inverse @ basis.coordinates[:, j])
+        size = np.nanmax(np.abs(np.append(x[:, j], basis.coordinates[:, j])), initial=1e-300)
+        leftovers[layout.columns[j]] = left / size
+    return leftovers
 
 
 def _varying(leftovers: dict[Any, Array], rows: Array, codes: Array) -> list[Any]:

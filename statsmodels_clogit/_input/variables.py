@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.polynomial import Polynomial
 
 from .._arguments import counted, listing
 from .._types import Array
@@ -92,18 +93,22 @@ def _formula_variable(sample: Sample, values: Array) -> str | None:
     return None
 
 
-def _is_function(column: Array, tied: Array) -> bool:
-    """Tell whether a column, sorted by a variable, has too few turns to be anything else.
+def _is_function(column: Array, values: Array) -> bool:
+    """Tell whether a column is a smooth function of a variable, by which it is sorted.
 
-    A dummy does not count: one for smokers is meant to stay fixed while the amount changes.
+    It must be a polynomial, or have too few turns to be anything else. A dummy is neither:
+    one for smokers is meant to stay fixed while the amount changes.
     """
-    steps = np.diff(column)
-    moves = np.abs(steps) > 1e-9 * np.ptp(column)
-    turns = int(np.count_nonzero(np.diff(np.sign(steps[moves]))))
-    if turns > 10 or (moves & tied).any():
+    noise, steps, rises = 1e-9 * np.ptp(column), np.diff(column), np.diff(values) > 0
+    moves = np.abs(steps) > noise
+    if (moves & ~rises).any() or moves.sum() < 3 or len(np.unique(column)) < 3:
         return False
-    counts = np.unique(column, return_counts=True)[1]
-    return len(counts) > 2 and len(column) - counts.max() >= 10 * max(turns, 1)
+    if moves.sum() >= 10 + 4 * np.count_nonzero(np.diff(np.sign(steps[moves]))):
+        return True
+    distinct = np.flatnonzero(np.append(True, rises))[:: max(rises.sum() // 50, 1)]
+    x, y = values[distinct], column[distinct]
+    fitted = Polynomial.fit(x, y, min(len(x) - 2, 3), full=True)[0]
+    return bool(np.ptp(y) > 0 and np.abs(fitted(x) - y).max() <= noise)
 
 
 def require_separable(sample: Sample, variable: Variable) -> None:
@@ -113,11 +118,10 @@ def require_separable(sample: Sample, variable: Variable) -> None:
         if variable.in_formula and variable.name in layout.term_variables(term):
             moving.update(places)
     order = np.argsort(variable.values)
-    tied = np.diff(variable.values[order]) == 0
     bound = [
         name
         for j, name in enumerate(layout.names)
-        if j not in moving and _is_function(sample.exog[order, j], tied)
+        if j not in moving and _is_function(sample.exog[order, j], variable.values[order])
     ]
     if bound:
         raise ValueError(

@@ -114,8 +114,9 @@ def test_a_variable_given_as_an_array_is_the_formulas(terms):
         result.odds_ratio_curve(DATA.z + 1)
 
 
-@pytest.mark.parametrize("digits", [0, 9])
-@pytest.mark.parametrize("transform", [np.square, np.log1p, lambda z: (z - 2) ** 2])
+@pytest.mark.parametrize(
+    ("transform", "digits"), [(np.square, 0), (np.log, 1), (np.log, 9), (lambda z: abs(z - 2), 9)]
+)
 def test_a_column_computed_from_the_variable_is_not_held_fixed(transform, digits):
     data = DATA.round({"z": digits}).assign(t=lambda d: transform(d.z))
     for result in (
@@ -146,3 +147,13 @@ def test_labels_are_not_mistaken_for_names_or_positions():
     assert model.loglike({"z": 1, "x": 0}) == model.loglike([0, 1])
     with pytest.raises(ValueError, match="no value for 'x'"):
         model.fit_regularized(alpha=pd.Series({"z": 0, "X": 1}))
+
+
+@pytest.mark.parametrize("areas", [3, 5, 8, 12, 20])
+def test_unrelated_covariates_of_areas_have_curves(areas):
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        z, t = rng.normal(size=(2, areas))[:, rng.integers(areas, size=len(DATA))]
+        result = fit("y ~ z + t", DATA.assign(z=z, t=t))
+        curve = result.odds_ratio_curve("z", 0, values=[1])
+        assert_allclose(curve.odds_ratio, np.exp(result.params.z))
