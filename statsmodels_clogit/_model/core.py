@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModelResults, LikelihoodModelResults
+from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
 from .._estimation.fit import Fit, rebuild, separation_limit
 from .._estimation.objective import Point
@@ -15,6 +16,7 @@ from .._estimation.separation import signs
 from .._fit_tests.common import NotApplicable
 from .._input.sample import Layout, Sample
 from .._types import Array
+from .._warnings import warn
 from .likelihood import LikelihoodBase
 from .wording import infinite_terms
 
@@ -124,6 +126,11 @@ class ResultsCore(GenericLikelihoodModelResults):
             )
         if not record.solved:
             raise NotApplicable(f"{what} needs a fit that converged. Raise maxiter.")
+
+    def _check_likelihood(self, what: str) -> None:
+        refuse_sampling(self._layout, what)
+        if self.cov_type == "cluster":
+            warn(f"{what} takes sets as independent, and ignores the clusters.", InvalidTestWarning)
 
     def _finite_point(self, what: str) -> Point:
         self._require_finite(what)

@@ -208,6 +208,7 @@ class FormTests(FitTestBase):
         0.64
         """
         point = self._testable()
+        self._check_likelihood("The power function")
         variable, spline = self._spline(var, df, n_knots, degree, knots)
         if not callable(alternative):
             raise TypeError(

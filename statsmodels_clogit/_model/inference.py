@@ -5,25 +5,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtr
-from statsmodels.tools.sm_exceptions import ConvergenceWarning, InvalidTestWarning
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._arguments import choice, level, listing, strict
 from .._estimation.profile import Restriction, profile_limits
 from .._likelihood.cumulants import Cumulants
 from .._types import Array
 from .._warnings import warn
-from .core import ResultsCore, refuse_sampling
+from .core import ResultsCore
 from .hypothesis import HypothesisTest
 from .wording import ratio_frame, wald_limits
 
 
 class Inference(ResultsCore):
     """Inference on the coefficients."""
-
-    def _check_likelihood(self, what: str) -> None:
-        refuse_sampling(self._layout, what)
-        if self.cov_type == "cluster":
-            warn(f"{what} takes sets as independent, and ignores the clusters.", InvalidTestWarning)
 
     def _lr_statistic(self, places: list[int]) -> float:
         """Return the statistic for these coefficients being zero, NaN if it was not found."""

@@ -57,6 +57,13 @@ class CLogit(LikelihoodBase):
         The covariance is then the sandwich, and likelihood-ratio inference and the tests of
         fit are refused.
 
+    Attributes
+    ----------
+    nobs, n_groups : int
+        The rows and sets in use, counting frequency weights.
+    penalty, formula : str
+        As given. A model from arrays has no formula.
+
     See Also
     --------
     CLogit.from_formula : The same model from a formula.

@@ -271,6 +271,7 @@ class MatchedPairs:
             ("Neither exposed", d),
         ]
         notes = [
+            "Limits are Wald limits, except in the exact row.",
             "The pooled estimate ignores the matching. Liang-Zeger, Kalish and Chang-Liang give it "
             "the weight shown: they accept bias for precision, and their intervals can cover less "
             "often than they claim.",

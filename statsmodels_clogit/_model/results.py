@@ -40,8 +40,12 @@ class CLogitResults(Effects, WaldTests, FitTests, Diagnostics, Resampled):
     dropped : dict
         Counts of what was left out: ``subset_rows``, ``missing_rows``, ``groups`` (with no
         case, no control or no weight) and those sets' complete ``group_rows``.
-    penalty, cov_type, inference : str
+    penalty, method, cov_type, inference : str
         The options in force.
+    cov_kwds : dict
+        After a clustered fit, ``n_groups`` is the number of clusters.
+    df_resid_inference : int
+        The degrees of freedom of t and F tests: clusters less one, or else ``df_resid``.
 
     Examples
     --------

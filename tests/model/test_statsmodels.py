@@ -152,3 +152,8 @@ def test_t_and_f_tests_count_clusters():
     result = fit("y ~ x + z", DATA, "set", clusters)
     assert result.f_test("x = 0, z = 0").df_denom == result.t_test("x", use_t=True).df_denom == 5
     assert result.wald_test("x", result.cov_params(), use_f=True).df_denom == 5
+
+
+def test_warnings_are_statsmodels_warnings():
+    for ours in (smc.SeparationWarning, smc.OmittedColumnWarning, smc.DroppedGroupsWarning):
+        assert any(base.__module__.startswith("statsmodels.") for base in ours.__bases__)
