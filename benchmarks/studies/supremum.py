@@ -29,9 +29,9 @@ PUBLISHED = {
 }
 
 
-def trial(rng: np.random.Generator, beta: float, n_sets: int) -> list[float]:
+def trial(rng: np.random.Generator, beta: float, n_sets: int, mean: float = 4) -> list[float]:
     """Return the p-values of one sample, fitted with the square of x2 and without it."""
-    data = smc.simulate.arbogast_lin(n_sets, beta, rng=rng)
+    data = smc.simulate.arbogast_lin(n_sets, beta, mean=mean, rng=rng)
     x = np.column_stack([data["x1"], data["x2"], data["x2"] ** 2])
     y, groups = data["y"].to_numpy(), data["set"].to_numpy()
     fits = [smc.CLogit(y, x[:, :p], groups, penalty=None).fit() for p in (3, 2)]
@@ -44,12 +44,14 @@ def trial(rng: np.random.Generator, beta: float, n_sets: int) -> list[float]:
 
 
 def tables(run: Run) -> Iterator[str]:
-    """Yield the table."""
-    rows = [
-        [*key, *map(rejections, run(trial, key, 1000).T, published)]
-        for key, published in PUBLISHED.items()
-    ]
+    """Yield the table for the design as printed, and with x2 moved down by 4."""
     tests = [
         f"{test}, {kind}" for test in ("Form", "Link", "Omnibus") for kind in ("size", "power")
     ]
-    yield table("Arbogast and Lin, Table 1", ["β", "Sets", "Wald, power", *tests], rows)
+    for design, mean in (("as printed", ()), ("x2 less 4", (0,))):
+        rows = [
+            [*key, *map(rejections, run(trial, key + mean, 1000).T, published)]
+            for key, published in PUBLISHED.items()
+        ]
+        heads = ["β", "Sets", "Wald, power", *tests]
+        yield table(f"Arbogast and Lin, Table 1, {design}", heads, rows)

@@ -127,14 +127,14 @@ def sun_fit(scenario: int, n_groups: int, beta: float, *, rng: Seed = None) -> p
 
 
 @lru_cache(maxsize=8)
-def _rare_disease(beta: float) -> tuple[Array, Array, Array, Array]:
+def _rare_disease(beta: float, mean: float) -> tuple[Array, Array, Array, Array]:
     """Return a fine grid of (x1, x2), the ages' prevalences, and cumulative laws on the grid.
 
     The laws are (age, control or case, grid).
     """
     x1 = np.repeat([0.0, 1.0], 4001)
     noise = np.tile(np.linspace(-10, 10, 4001), 2)
-    x2 = 4 + x1 + noise
+    x2 = mean + x1 + noise
     density = np.where(x1 == 1, 0.4, 0.6) * np.exp(-(noise**2) / 2)
     density /= density.sum()
     eta = 0.5 * x1 - 0.25 * x2 + beta * x2**2
@@ -148,7 +148,7 @@ def _rare_disease(beta: float) -> tuple[Array, Array, Array, Array]:
 
 
 @strict
-def arbogast_lin(n_groups: int, beta: float, *, rng: Seed = None) -> pd.DataFrame:
+def arbogast_lin(n_groups: int, beta: float, *, mean: float = 4, rng: Seed = None) -> pd.DataFrame:
     """Draw 1:3 sets from Arbogast and Lin's study of cumulative residuals.
 
     The log odds have ``0.5 x1 - 0.25 x2 + beta x2**2``. Sets are matched on ten age bands,
@@ -161,6 +161,9 @@ def arbogast_lin(n_groups: int, beta: float, *, rng: Seed = None) -> pd.DataFram
         The number of sets.
     beta : float
         The curvature.
+    mean : float
+        The mean of ``x2 - x1``. The paper prints 4, which nearly separates cases from
+        controls once ``beta`` reaches 0.2. Its published powers are close to those of 0.
     rng : int or numpy.random.Generator, optional
         The seed.
 
@@ -176,7 +179,7 @@ def arbogast_lin(n_groups: int, beta: float, *, rng: Seed = None) -> pd.DataFram
     (100, 5)
     """
     random = np.random.default_rng(rng)
-    x1, x2, prevalences, laws = _rare_disease(float(beta))
+    x1, x2, prevalences, laws = _rare_disease(float(beta), float(mean))
     bands = random.choice(10, whole("n_groups", n_groups), p=prevalences / prevalences.sum())
     band, y = np.repeat(bands, 4), np.tile([1, 0, 0, 0], n_groups)
     cell = np.empty(len(y), dtype=np.intp)

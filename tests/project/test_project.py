@@ -67,7 +67,7 @@ def test_the_replications_in_quick_mode(capsys):
     replicate.main(["--quick", "--jobs", "1"])
     titles = [line for line in capsys.readouterr().out.splitlines() if line.startswith("###")]
     page = (ROOT / "docs" / "validation.md").read_text(encoding="utf-8")
-    assert len(titles) == 15 and all(title in page for title in titles)
+    assert len(titles) == 16 and all(title in page for title in titles)
 
 
 def test_the_timings_run_without_r(capsys, monkeypatch):

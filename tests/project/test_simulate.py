@@ -41,6 +41,11 @@ def test_controls_are_the_nearest_unused_ones_of_the_cell():
             "x1 + x2 + I(x2**2)",
             [0.5, -0.25, 0.1],
         ),
+        (
+            lambda: smc.simulate.arbogast_lin(5000, 0.25, mean=0, rng=0),
+            "x1 + x2 + I(x2**2)",
+            [0.5, -0.25, 0.25],
+        ),
     ],
 )
 def test_scenarios_have_their_coefficients(draw, terms, truth):
