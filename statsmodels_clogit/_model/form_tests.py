@@ -15,7 +15,8 @@ from .._fit_tests.nonlinear import NonlinearNull
 from .._fit_tests.smooth import smooth_fit
 from .._fit_tests.spline import Spline, spline_test
 from .._fit_tests.spline_power import spline_power
-from .._input.variables import Variable, find_variable, require_separable
+from .._input.dependence import require_separable
+from .._input.variables import Variable, find_variable
 from .._types import Array, Seed
 from .core import ResultsCore, refuse_sampling
 from .curves import Grid, SmoothFit
