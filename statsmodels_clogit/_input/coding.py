@@ -166,12 +166,11 @@ def learn_coding(
     formula: Formula, data: dict[str, Any], n: int, repeats: Array | None
 ) -> tuple[Coding, Array, list[str]]:
     """Fit a formula to complete rows, and return its coding, columns and column names."""
-    expressions = {code: expression(formula, code, data, n) for code in formula.factors}
-    widths = {code: expressions[code].least_width() for code in formula.factors}
+    widths = {code: expression(formula, code, data, n).least_width() for code in formula.factors}
     _check_size(_term_widths(formula, widths), n)
     factors, values, examples = {}, {}, {}
     for code in formula.factors:
-        factors[code], values[code], contrast = learn(expressions[code], repeats)
+        factors[code], values[code], contrast = learn(expression(formula, code, data, n), repeats)
         levels = factors[code].levels
         if levels is None:
             examples[code], widths[code] = values[code][:, :1].T, len(values[code])

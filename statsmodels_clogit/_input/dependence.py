@@ -34,10 +34,11 @@ def require_separable(sample: Sample, variable: Variable) -> None:
         if variable.in_formula and variable.name in layout.term_variables(term):
             moving.update(places)
     order = np.argsort(variable.values)
+    values = variable.values[order]
     bound = [
         name
         for j, name in enumerate(layout.names)
-        if j not in moving and _is_function(sample.exog[order, j], variable.values[order])
+        if j not in moving and _is_function(sample.exog[order, j], values)
     ]
     if bound:
         raise ValueError(

@@ -2,7 +2,7 @@
 
 import ast
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from itertools import product
 from typing import Any
 
@@ -24,7 +24,7 @@ class NewlyMissing(Exception):
 
     def __init__(self, code: str, mask: Array) -> None:
         super().__init__(code)
-        self.masks = {code: mask}
+        self.code, self.mask = code, mask
 
 
 def is_text(values: Any) -> bool:
@@ -129,7 +129,7 @@ class Expression:
                 return ValueError(message)
         return ValueError(f"{self.code} cannot be evaluated: {type(error).__name__}: {error}")
 
-    @property
+    @cached_property
     def operands(self) -> dict[str, Any]:
         """The variables, ready for arithmetic."""
         return _widen(self.source, self.data)
@@ -176,7 +176,7 @@ class Expression:
             try:
                 values = as_series(column_name(side) or ast.unparse(side), values, self.n)
             except NewlyMissing as found:
-                lacking |= np.logical_or.reduce(list(found.masks.values()))
+                lacking |= found.mask
                 continue
             if is_text(values) and to_number:
                 raise ValueError(explain_text(values))

@@ -57,7 +57,7 @@ def _formula_columns(coding: Coding, table: Table) -> Array:
             x[known] = coding.build(plain_rows(variables, known), len(known))
             break
         except NewlyMissing as found:
-            known = known[~np.logical_or.reduce(list(found.masks.values()))]
+            known = known[~found.mask]
     return x
 
 
@@ -175,7 +175,7 @@ def curve_columns(
     try:
         x = coding.build(plain_rows(data, np.arange(len(values))), len(values), variable.name)
     except NewlyMissing as found:
-        raise ValueError(f"{listing(found.masks)} is not defined at some of the values.") from None
+        raise ValueError(f"{listing([found.code])} is not defined at some of the values.") from None
     if unknown := _varying(_leftovers(layout, x), np.arange(len(x)), np.zeros(len(x), dtype=int)):
         raise ValueError(
             f"The odds ratio along {variable.name!r} is not identified: it depends on the omitted "
@@ -187,10 +187,8 @@ def curve_columns(
 def is_discrete(layout: Layout, variable: Variable, distinct: Array) -> bool:
     """Tell whether a curve should show only the variable's own values."""
     coding = layout.coding
-    factors = [] if coding is None else coding.factors.values()
-    return len(distinct) <= 8 or any(
-        coding
-        and coding.formula.uses[f.code] == [variable.name]
-        and len(f.levels or []) == len(distinct)
-        for f in factors
+    as_factor = coding is not None and any(
+        coding.formula.uses[f.code] == [variable.name] and len(f.levels or []) == len(distinct)
+        for f in coding.factors.values()
     )
+    return as_factor or len(distinct) <= 8

@@ -43,7 +43,7 @@ def _outcome(formula: Formula, table: Table, masks: dict[Any, Array]) -> pd.Seri
     try:
         left.check()
     except NewlyMissing as found:
-        known = known[~np.logical_or.reduce(list(found.masks.values()))]
+        known = known[~found.mask]
         left = expression(formula, formula.outcome, plain_rows(used, known), len(known))
     value = unboxed(left.evaluate())
     values = Table(len(known)).column(np.asarray(value), formula.outcome)
@@ -59,7 +59,7 @@ def _code(table: Table, rows: Rows, formula: Formula, described: dict[str, Any])
             coding, x, columns = learn_coding(formula, data, len(rows.y), repeats)
             return identify(table, rows, x, columns, coding, **described)
         except NewlyMissing as found:
-            rows = rows.without(found.masks)
+            rows = rows.without({found.code: found.mask})
 
 
 def read_formula(text: str, data: Any, namespace: Any, options: Options) -> Sample:

@@ -52,10 +52,9 @@ def variances(contrasts: Array, covariance: Array) -> Array:
     return np.maximum(((contrasts @ covariance) * contrasts).sum(axis=1), 0)
 
 
-def collapsed(layout: Layout, covariance: Array, model_based: Array) -> Array:
-    """Mark the coefficients whose variance is zero but for rounding."""
-    inverse = layout.basis.inverse
-    return variances(inverse, covariance) < COLLAPSED * variances(inverse, model_based)
+def collapsed(contrasts: Array, covariance: Array, model_based: Array) -> Array:
+    """Mark the contrasts whose variance is zero but for rounding."""
+    return variances(contrasts, covariance) < COLLAPSED * variances(contrasts, model_based)
 
 
 def refuse_sampling(layout: Layout, what: str) -> None:
@@ -99,10 +98,9 @@ class ResultsCore(GenericLikelihoodModelResults):
     def _errors(self, contrasts: Array) -> Array:
         """Return standard errors of contrasts of the coefficients, NaN where there are none."""
         record, rows = self._record, contrasts @ self._layout.basis.inverse
-        variance = variances(rows, record.covariance)
-        empty = variance < COLLAPSED * variances(rows, record.model_based)
+        empty = collapsed(rows, record.covariance, record.model_based)
         infinite = contrasts[:, record.infinite != 0].any(axis=1)
-        return np.where(empty | infinite, np.nan, np.sqrt(variance))
+        return np.where(empty | infinite, np.nan, np.sqrt(variances(rows, record.covariance)))
 
     @property
     def _sample(self) -> Sample:

@@ -61,7 +61,7 @@ def make_record(
         covariance = np.full_like(model_based, np.nan)
     elif cov_type != "nonrobust":
         covariance = sandwich(fit, sample.rows.counts, clusters)
-        empty = collapsed(layout, covariance, model_based)
+        empty = collapsed(inverse, covariance, model_based)
         names = [layout.names[j] for j in np.flatnonzero(empty & (infinite == 0))]
         if names:
             warn(

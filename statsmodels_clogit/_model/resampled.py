@@ -1,6 +1,6 @@
 """The results' methods that correct or resample the fit."""
 
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,9 @@ from .._estimation.covariance import sandwich
 from .._types import Seed
 from .._warnings import warn
 from .core import ResultsCore, collapsed
-from .estimates import BootstrapResults, Estimate
+from .estimates import BootstrapResults, E, Estimate
 from .fitting import unpenalized
 from .wording import infinite_terms
-
-E = TypeVar("E", bound=Estimate)
 
 
 class Resampled(ResultsCore):
@@ -43,7 +41,7 @@ class Resampled(ResultsCore):
                 f"The data are separated for {terms}, and so is every refit. The spread is then "
                 "understated: use the fit's profile intervals."
             )
-        empty = collapsed(layout, found.covariance, self._record.model_based)
+        empty = collapsed(layout.basis.inverse, found.covariance, self._record.model_based)
         if empty.any():
             cautions.append(
                 f"All refits agree on {listing(layout.names[j] for j in np.flatnonzero(empty))}, "
